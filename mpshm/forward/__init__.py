@@ -1,0 +1,1 @@
+"""The forward-model contract, its hooks and the plugin manager."""

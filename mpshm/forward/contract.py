@@ -1,0 +1,125 @@
+"""What a forward model is: `simulate`, and whatever else it can offer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+from mpshm.model import settings as tables
+from mpshm.model.arrays import Array, Properties
+from mpshm.model.facies import FaciesSet
+from mpshm.model.grid import Grid
+from mpshm.model.observations import Observations
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One quantity through the whole schedule, forecast included."""
+
+    days: Array
+    values: Array
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Response:
+    """The result of one forward run. The callables hold the state they need.
+
+    values:         `(N,)`, in the order of the observations.
+    pullback:       weights `(N,)` -> `{name: d(weights . values) / d property}`, each of the
+                    grid's shape, for the properties given to `simulate`.
+    jacobian:       `()` -> `{name: (N, nx, ny, nz)}`.
+    pullback_many:  weights `(k, N)` -> `{name: (k, nx, ny, nz)}`, where that beats k pullbacks.
+    held_out:       values in the order of the model's held-out observations.
+    curves:         time series by key, for the report and for forecasts.
+    simulations:    how many runs this took, pilots and repeats included.
+    """
+
+    values: Array
+    pullback: Callable[[Array], Properties] | None = None
+    jacobian: Callable[[], Properties] | None = None
+    pullback_many: Callable[[Array], Properties] | None = None
+    held_out: Array | None = None
+    curves: Mapping[str, Curve] = field(default_factory=dict)
+    simulations: int = 1
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the rest of the case tells a forward model; either part may be absent."""
+
+    grid: Grid | None = None
+    facies: FaciesSet | None = None
+
+
+class ForwardModel(ABC):
+    """Predicts observations from cell properties.
+
+    A subclass sets `name`, `properties` and `Settings`, gives itself `observations` (and `grid`,
+    if it brings its own) in `__init__`, and implements `simulate`. The rest is optional. Instances
+    are pickled to reach worker processes, which may not share a disk: read files in `__init__`.
+    """
+
+    name: ClassVar[str]
+    """What `model = "..."` says in a `[[data]]` table."""
+    Settings: ClassVar[type[tables.Settings]] = tables.Settings
+    """Validates the rest of that table."""
+    gradients: ClassVar[bool] = False
+    """Whether responses carry a pullback or a Jacobian."""
+    proxy_for: ClassVar[tuple[str, ...]] = ()
+    """Models that this one approximates cheaply. It is built from the settings they share."""
+
+    properties: tuple[str, ...] = ()
+    """The cell properties it can read. `simulate` gets those that the facies give."""
+    grid: Grid
+    observations: Observations
+    held_out: Observations | None = None
+    """Observations that are scored as a forecast and never matched."""
+
+    def __init__(self, settings: Any, context: Context) -> None:
+        self.settings = settings
+        self.memory: dict[str, Any] = {}
+        """JSON values that a run leaves for later runs. Checkpoints keep them."""
+        if context.grid is not None:
+            self.grid = context.grid
+
+    @abstractmethod
+    def simulate(self, properties: Properties) -> Response:
+        """Run once on `(nx, ny, nz)` arrays. Raise `SimulationError` if the run fails."""
+
+    def evaluate(self, properties: Properties) -> Response:
+        """Run exactly what `export` writes. No gradient is wanted; reported misfits use this."""
+        return self.simulate(properties)
+
+    def export(self, properties: Properties, folder: Path) -> None:  # noqa: B027
+        """Write the model into a member's folder in the simulator's own form."""
+
+    def input_files(self) -> list[Path]:
+        """Every file that was read, so that a resumed run notices a change."""
+        return tables.files_named(self.settings)
+
+    def diagnose(self, properties: Properties, response: Response) -> list[str]:
+        """Sentences for `mpshm check` on what is approximate in this response of `simulate`."""
+        return []
+
+    def figures(self, properties: Properties, response: Response) -> "dict[str, Figure]":
+        """Figures for the report, by caption."""
+        return {}
+
+    def misfit_map(
+        self, response: Response, kind: Literal["residual", "correlation"]
+    ) -> Array | None:
+        """Where the model is wrong, with the grid's shape: 0 for a perfect fit, more for worse."""
+        return None
+
+    def column_data(self, i: int, j: int, columns: Properties) -> tuple[Array, Array] | None:
+        """For data that depend on one grid column each, such as seismic traces.
+
+        `columns` holds n candidates, `{name: (n, nz)}`. Returns their `(n, m)` predictions and
+        the `(m,)` indices of the observations they predict; m is 0 for a column with no data.
+        """
+        return None

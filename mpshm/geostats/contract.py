@@ -1,0 +1,43 @@
+"""What a prior simulator is: it redraws part of a model, given the rest."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mpshm.model import settings as tables
+from mpshm.model.arrays import UNKNOWN, Array
+from mpshm.model.geology import Geology
+
+
+class Simulator(ABC):
+    """Draws models of facies codes that honour hard data and are `UNKNOWN` in inactive cells."""
+
+    name: ClassVar[str]
+    Settings: ClassVar[type[tables.Settings]] = tables.Settings
+    takes_soft_data: ClassVar[bool] = False
+
+    def __init__(self, settings: Any, geology: Geology) -> None:
+        self.settings = settings
+        self.geology = geology
+
+    @abstractmethod
+    def fill(self, known: Array, rng: np.random.Generator, soft: Array | None) -> Array:
+        """A copy of `known` with every active `UNKNOWN` cell drawn, given the others.
+
+        `soft` is `(facies, nx, ny, nz)`: probabilities to combine with the simulator's own.
+        All randomness comes from `rng`, and nothing is remembered between calls.
+        """
+
+    def redraw(
+        self, model: Array, where: Array, rng: np.random.Generator, soft: Array | None = None
+    ) -> Array:
+        """A copy of `model` with the cells in the mask `where` drawn anew."""
+        geology = self.geology
+        known = np.where(geology.free, np.where(where, UNKNOWN, model), geology.hard)
+        known[~geology.grid.active] = UNKNOWN
+        return self.fill(known, rng, geology.soft if soft is None else soft)
+
+    def draw(self, rng: np.random.Generator, soft: Array | None = None) -> Array:
+        """A whole new model."""
+        return self.redraw(self.geology.hard, self.geology.free, rng, soft)

@@ -1,0 +1,1 @@
+"""The grid, facies, observations and settings that every other layer shares."""

@@ -1,0 +1,1 @@
+"""Priors: how far a model is from the geology."""

@@ -1,0 +1,16 @@
+"""The smooth prior's keys in `[prior]`."""
+
+from pydantic import Field, PositiveFloat
+
+from mpshm.model.settings import Settings
+
+
+class SmoothOptions(Settings):
+    """The arguments of `SmoothPrior` that a case may set."""
+
+    A: PositiveFloat = 100.0
+    k: PositiveFloat = 2.0
+    s: PositiveFloat = 2.0
+    levels: int = Field(default=2, ge=1, le=4)
+    pad: bool = True
+    max_patterns: int | None = Field(default=None, ge=2)

@@ -1,0 +1,1 @@
+"""Optimisers and samplers. They know forward models and priors, nothing else."""

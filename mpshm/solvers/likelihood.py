@@ -1,0 +1,107 @@
+"""The data of a case, joined: runs the forward models and counts the runs."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpshm.forward.contract import ForwardModel, Response
+from mpshm.model.arrays import Properties
+from mpshm.model.errors import SimulationError
+
+
+@dataclass(frozen=True)
+class DataTerm:
+    """One `[[data]]` table: its model, the user's weight and a cheap stand-in, if there is one."""
+
+    model: ForwardModel
+    weight: float = 1.0
+    proxy: ForwardModel | None = None
+
+
+@dataclass(frozen=True)
+class Fit:
+    """How one model fits: a response and a misfit for each data term."""
+
+    responses: tuple[Response, ...]
+    misfits: tuple[float, ...]
+    balanced: float
+    """The weighted sum of the misfits, which solvers reduce."""
+    matched: bool
+    """Whether every term's misfit is at or below its number of data."""
+
+    @property
+    def misfit(self) -> float:
+        return sum(self.misfits)
+
+
+def readable(model: ForwardModel, properties: Properties) -> Properties:
+    """Those of the properties that the model reads."""
+    return {name: values for name, values in properties.items() if name in model.properties}
+
+
+class Likelihood:
+    """Each term is weighted so that its expected misfit equals that of the smallest term."""
+
+    def __init__(self, terms: Sequence[DataTerm]) -> None:
+        self.terms = tuple(terms)
+        self.sizes = np.array([len(term.model.observations) for term in terms])
+        self.weights = np.array([term.weight for term in terms]) * self.sizes.min() / self.sizes
+        self.simulations = 0
+        self.proxy_simulations = 0
+
+    def run(self, model: ForwardModel, properties: Properties, *, gradients: bool) -> Response:
+        """One counted run of a term's model or proxy."""
+        runs = 1
+        try:
+            response = (model.simulate if gradients else model.evaluate)(
+                readable(model, properties)
+            )
+            runs = response.simulations
+        except SimulationError as error:
+            runs = error.simulations
+            raise
+        finally:
+            if any(model is term.model for term in self.terms):
+                self.simulations += runs
+            else:
+                self.proxy_simulations += runs
+        if np.shape(response.values) != model.observations.values.shape:
+            raise SimulationError(
+                f"Model '{model.name}' returned values of shape {np.shape(response.values)} "
+                f"for {len(model.observations)} observations."
+            )
+        if not np.isfinite(response.values).all():
+            raise SimulationError(f"Model '{model.name}' returned values that are not finite.")
+        return response
+
+    def fit(self, responses: Sequence[Response]) -> Fit:
+        misfits = tuple(
+            term.model.observations.misfit(response.values)
+            for term, response in zip(self.terms, responses, strict=True)
+        )
+        matched = bool(np.all(misfits <= self.sizes))
+        return Fit(tuple(responses), misfits, float(self.weights @ misfits), matched)
+
+    def evaluate(self, properties: Properties) -> Fit:
+        """The fit as it is reported: what the exported model gives."""
+        return self.fit([self.run(term.model, properties, gradients=False) for term in self.terms])
+
+    def _models(self) -> list[ForwardModel]:
+        return [model for term in self.terms for model in (term.model, term.proxy) if model]
+
+    def snapshot(self) -> dict[str, Any]:
+        """The run counts and the models' memories, as JSON values for a checkpoint."""
+        return {
+            "simulations": self.simulations,
+            "proxy_simulations": self.proxy_simulations,
+            "memories": [deepcopy(model.memory) for model in self._models()],
+        }
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self.simulations = snapshot["simulations"]
+        self.proxy_simulations = snapshot["proxy_simulations"]
+        for model, memory in zip(self._models(), snapshot["memories"], strict=True):
+            model.memory = deepcopy(memory)

@@ -1,0 +1,1 @@
+"""Cases, ensembles, stored runs and reports."""
