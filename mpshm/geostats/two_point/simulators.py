@@ -1,0 +1,5 @@
+"""The prior simulators that need no training image."""
+
+from mpshm.geostats.contract import Simulator
+
+SIMULATORS: tuple[type[Simulator], ...] = ()
