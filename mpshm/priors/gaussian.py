@@ -1,0 +1,118 @@
+"""A stationary Gaussian prior, applied by FFT."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+from scipy.sparse.linalg import LinearOperator, cg
+
+from mpshm.model.arrays import UNKNOWN, Array, as_3d
+from mpshm.model.errors import InputError
+from mpshm.model.geology import Geology
+from mpshm.model.grid import Grid
+from mpshm.model.variogram import Variogram
+
+NUGGET = 1e-3
+"""White noise that keeps the covariance invertible."""
+AXES = (-3, -2, -1)
+
+
+class GaussianPrior:
+    """`f = 0.5 * (m - mean)' C^-1 (m - mean)` on a grid of `shape` (thesis eq. 1.6).
+
+    C is `sd**2` times the correlation of a `variogram`, or of an `image` of codes (or a list of
+    them). With neither, the range is a third of the grid.
+    """
+
+    def __init__(
+        self,
+        shape: Sequence[int],
+        *,
+        variogram: Variogram | None = None,
+        image: ArrayLike | list[Array] | None = None,
+        mean: float = 0.0,
+        sd: float = 1.0,
+    ) -> None:
+        if variogram is not None and image is not None:
+            raise InputError("Give GaussianPrior a variogram or an image, not both.")
+        if not sd > 0:
+            raise InputError(f"GaussianPrior's sd is {sd}; it must be above zero.")
+        self._shape, self._mean, self._sd = Grid(shape).shape, mean, sd
+        # A margin stops the periodic transform from tying opposite edges together.
+        self.noise_shape = tuple(1 if n == 1 else fft.next_fast_len(2 * n) for n in self._shape)
+        lags = [np.rint(fft.fftfreq(n) * n).astype(int) for n in self.noise_shape]
+        if image is None:
+            ranges = tuple(max(n / 3, 1.0) for n in self._shape)
+            correlation = _of_variogram(variogram or Variogram(ranges=ranges), lags)
+        else:
+            images = image if isinstance(image, list) else [image]
+            correlation = np.mean([_of_image(as_3d(one, "image"), lags) for one in images], axis=0)
+        spectrum = np.maximum(fft.rfftn(correlation).real, 0) + NUGGET
+        self._amplitude = np.sqrt(spectrum / fft.irfftn(spectrum, self.noise_shape).flat[0])
+
+    def _filter(self, values: Array, gain: Array) -> Array:
+        spectrum = fft.rfftn(values, self.noise_shape, AXES)
+        return fft.irfftn(spectrum * gain, self.noise_shape, AXES)
+
+    def _crop(self, values: Array) -> Array:
+        nx, ny, nz = self._shape
+        return values[..., :nx, :ny, :nz]
+
+    def colour(self, noise: Array) -> Array:
+        """Turn white noise `(..., *noise_shape)` into fields of unit variance on the grid."""
+        return self._crop(self._filter(noise, self._amplitude))
+
+    def colour_pullback(self, gradient: Array) -> Array:
+        """The transpose of `colour`."""
+        return self._filter(gradient, self._amplitude)
+
+    def draw(self, seed: int | np.random.Generator | None = None) -> Array:
+        """One model from the prior."""
+        noise = np.random.default_rng(seed).standard_normal(self.noise_shape)
+        return self._mean + self._sd * self.colour(noise)
+
+    def __call__(self, model: ArrayLike) -> tuple[float, Array]:
+        """The misfit and its gradient, which has the model's shape."""
+        scores = (Grid(self._shape).field(model, "model").ravel() - self._mean) / self._sd
+
+        def operator(gain: Array) -> LinearOperator:
+            def apply(v: Array) -> Array:
+                return self._crop(self._filter(v.reshape(self._shape), gain)).ravel()
+
+            return LinearOperator((scores.size, scores.size), apply, dtype=float)
+
+        power = self._amplitude**2
+        solved, _ = cg(operator(power), scores, M=operator(1 / power), rtol=1e-9, maxiter=2000)
+        return 0.5 * float(scores @ solved), (solved / self._sd).reshape(np.shape(model))
+
+
+def gaussian_prior(geology: Geology) -> GaussianPrior:
+    """The standard Gaussian prior with the correlation of a case's images, or else variogram."""
+    if geology.images:
+        return GaussianPrior(geology.grid.shape, image=list(geology.images))
+    return GaussianPrior(geology.grid.shape, variogram=geology.variogram)
+
+
+def _of_variogram(variogram: Variogram, lags: list[Array]) -> Array:
+    points = np.array(np.meshgrid(*lags, indexing="ij"), dtype=float)
+    correlation = variogram.to_gstools().cov_spatial(points.reshape(3, -1))
+    correlation[0] = 1.0
+    return correlation.reshape(points.shape[1:])
+
+
+def _of_image(image: Array, lags: list[Array]) -> Array:
+    """The image's autocorrelation, tapered since distant lags rest on few independent pairs."""
+    defined = image != UNKNOWN
+    centred = np.where(defined, image - image[defined].mean(), 0.0)
+    size = tuple(2 * n for n in image.shape)
+    products = fft.irfftn(np.abs(fft.rfftn(centred, size)) ** 2, size)
+    correlation = products[np.ix_(*(lag % n for lag, n in zip(lags, size, strict=True)))]
+    for axis, (lag, n) in enumerate(zip(lags, image.shape, strict=True)):
+        # Across a flat image nothing is known; a body is then taken to span a few layers.
+        reach = min(n, len(lag) / 2) / 2 if n > 1 else 1.5
+        taper = np.exp(-((lag / reach) ** 2)) * ((np.abs(lag) < n) | (n == 1))
+        if n == 1:
+            correlation = correlation.take([0], axis)
+        correlation = correlation * taper.reshape([-1 if a == axis else 1 for a in range(3)])
+    return correlation / max(correlation.flat[0], 1e-12)
