@@ -1,6 +1,7 @@
 """What is known of a reservoir before any data are matched."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,6 +18,7 @@ class Geology:
     `images` are 3D integer arrays of facies codes (`UNKNOWN` where undefined); there may be none.
     `template` is a 3D boolean mask. `hard` has the grid's shape and holds codes known at wells,
     `UNKNOWN` elsewhere. `soft` is `(facies, nx, ny, nz)`: probabilities from other evidence.
+    `correlations` gives a property's correlation with `poro` within a facies.
     """
 
     grid: Grid
@@ -26,6 +28,7 @@ class Geology:
     template: Array | None = None
     variogram: Variogram | None = None
     soft: Array | None = None
+    correlations: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def free(self) -> Array:
