@@ -1,0 +1,187 @@
+"""GSLIB and SGeMS text files: a title, the number of variables, their names, then the values."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice
+from math import prod
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpshm.formats.table import column_key
+from mpshm.formats.text import is_number, not_a_number, read_text, to_float, word_batches
+from mpshm.model.arrays import Array, as_3d, size_text
+from mpshm.model.errors import InputError, suggestion
+
+_MAX_TITLE_LINES = 10
+_MAX_VARIABLES = 10_000
+_AXES = (("x", "i", "iindex"), ("y", "j", "jindex"), ("z", "k", "kindex"))
+_LEAST_FILL = 0.25
+"""Points are a grid if they fill this share of a regular lattice."""
+
+
+@dataclass(frozen=True)
+class Header:
+    """`counts` is the line with the number of variables; the values begin at position `end`."""
+
+    title: str
+    counts: str
+    names: tuple[str, ...]
+    end: int
+
+
+def find_header(text: str) -> Header | None:
+    """The header of GSLIB text; None for text of another kind."""
+    lines = list(islice(re.finditer(r"\S[^\n]*", text), _MAX_TITLE_LINES + _MAX_VARIABLES))
+    for at, line in enumerate(lines[:_MAX_TITLE_LINES]):
+        count = re.fullmatch(r"([1-9]\d{0,3})(\s[^/]*)?", line[0])
+        if not count or "\n" not in text[: line.start()]:
+            continue
+        last = at + int(count[1])
+        names = [name[0].strip() for name in lines[at + 1 : last + 1]]
+        if last < len(lines) and all(map(_is_name, names)):
+            title = lines[at - 1][0].strip() if at else ""
+            # Petrel writes a unit and a scale after each name.
+            bare = tuple(re.sub(r"\s+unit\d+\s+scale\d+$", "", name) for name in names)
+            return Header(title, line[0], bare, lines[last].end())
+    return None
+
+
+def _is_name(line: str) -> bool:
+    first = re.split(r"[\s,;*]", line, maxsplit=1)[0]
+    return not is_number(first) and not first.startswith(("/", "--"))
+
+
+@dataclass(frozen=True)
+class GslibFile:
+    """`values` is `(rows, variables)`. `size` is the grid's, if the header states one."""
+
+    path: str | Path
+    title: str
+    names: tuple[str, ...]
+    values: Array
+    size: tuple[int, ...] | None
+
+    @property
+    def is_point_set(self) -> bool:
+        """Whether the rows carry their own coordinates."""
+        return self.size is None and len(self._axes()) >= 2
+
+    def column(self, name: str) -> Array:
+        for known, values in zip(self.names, self.values.T, strict=True):
+            if known.casefold() == name.casefold():
+                return values
+        raise InputError(f"{self.path} has no variable '{name}'. {suggestion(name, self.names)}")
+
+    def grid(self, variable: str | None = None, shape: tuple[int, ...] | None = None) -> Array:
+        """One variable, by default the first that is no coordinate, as `(nx, ny, nz)`.
+
+        `shape` serves a file that states no size.
+        """
+        others = [name for name in self.names if name not in self._axes()] or self.names
+        values = self.column(variable or others[0])
+        if self.is_point_set:
+            return self._on_lattice(values)
+        size = self.size or (shape and (*shape, 1)[:3])
+        if size and prod(size) == len(values):
+            return values.reshape(size, order="F")
+        if self.size:
+            raise InputError(
+                f"{self.path} states a size of {size_text(self.size)}, which is "
+                f"{prod(self.size):,} cells, but has {len(values):,} rows. Correct one of them."
+            )
+        raise InputError(
+            f"{self.path} has {len(values):,} rows, and its title '{self.title:.60}' gives no size "
+            "that fits. Make the first line 'nx ny nz'."
+        )
+
+    def _axes(self) -> list[str]:
+        found = ([name for name in self.names if column_key(name) in axis] for axis in _AXES)
+        return [names[0] for names in found if names]
+
+    def _on_lattice(self, values: Array) -> Array:
+        axes = [np.unique(self.column(name), return_inverse=True) for name in self._axes()]
+        size = tuple(len(places) for places, _ in axes)
+        steps = [np.diff(places) for places, _ in axes]
+        regular = all(np.allclose(step, step[:1], rtol=0.01, atol=0) for step in steps)
+        if not regular or len(values) < _LEAST_FILL * prod(size):
+            raise InputError(
+                f"{self.path} holds {len(values):,} scattered points, not a grid. "
+                "Use it as data at wells."
+            )
+        grid = np.full(size, np.nan)
+        grid[tuple(index for _, index in axes)] = values
+        return as_3d(grid)
+
+
+def read_gslib(path: str | Path) -> GslibFile:
+    """Read a grid or a point set."""
+    return parse_gslib(path, read_text(path))
+
+
+def parse_gslib(path: str | Path, text: str) -> GslibFile:
+    header = find_header(text)
+    if header is None:
+        raise InputError(
+            f"{path} has no GSLIB header. It must start with a title such as 'nx ny nz', then the "
+            "number of variables, then their names, one a line."
+        )
+    flat = np.concatenate([np.empty(0), *_numbers(path, text, header.end)])
+    if not len(flat) or len(flat) % len(header.names):
+        raise InputError(
+            f"{path} has {len(flat):,} values, which do not fill rows of {len(header.names)} "
+            "variable(s). Is it cut short?"
+        )
+    values = flat.reshape(-1, len(header.names))
+    return GslibFile(path, header.title, header.names, values, _stated_size(header, len(values)))
+
+
+def _numbers(path: str | Path, text: str, start: int) -> Iterator[Array]:
+    for words in word_batches(text, start, len(text)):
+        try:
+            yield np.array(words, dtype=float)
+        except ValueError:
+            if bad := next((w for w in words if not is_number(w) and w.lower() != "nan"), None):
+                raise not_a_number(path, text, start, bad) from None
+            yield np.array([to_float(word) for word in words])
+
+
+def _stated_size(header: Header, rows: int) -> tuple[int, ...] | None:
+    """Counts that multiply to `rows`; failing that, a title that is plainly a size."""
+    for line in (" ".join(header.counts.split()[1:4]), header.title):
+        words = re.findall(r"[\w.]+", re.sub(r"(?<=\d)[xX_](?=\d)", " ", line))
+        counts = [int(word) for word in words if re.fullmatch(r"\d{1,9}", word)]
+        for length in (3, 2):
+            for at in range(len(counts) - length + 1):
+                size = (*counts[at : at + length], 1)[:3]
+                # A bare "nx ny nz" must hold as a whole.
+                if prod(size) == rows and (length == 3 or not _plain_size(line)):
+                    return size
+    return _plain_size(header.title)
+
+
+def _plain_size(line: str) -> tuple[int, ...] | None:
+    three = re.fullmatch(r"(\d{1,9})[\sx,]+(\d{1,9})[\sx,]+(\d{1,9})(\s[-+\d.eE\s]*)?", line)
+    return tuple(int(count) for count in three.groups()[:3]) if three else None
+
+
+def write_gslib(path: str | Path, grids: Mapping[str, ArrayLike]) -> None:
+    """Write grids of one shape, by variable name, with that shape as the title."""
+    arrays = {name: as_3d(values, name) for name, values in grids.items()}
+    shapes = {array.shape for array in arrays.values()}
+    if len(shapes) != 1:
+        raise InputError(f"The grids for {path} must have one shape, not {sorted(shapes)}.")
+    columns = {name: array.ravel(order="F") for name, array in arrays.items()}
+    write_gslib_points(path, columns, " ".join(map(str, shapes.pop())))
+
+
+def write_gslib_points(
+    path: str | Path, columns: Mapping[str, ArrayLike], title: str = "points"
+) -> None:
+    """Write columns of one length, by variable name. NaN is written as -999."""
+    arrays = [np.nan_to_num(np.ravel(values) * 1, nan=-999.0) for values in columns.values()]
+    header = (" ".join(line.split()) for line in (title, str(len(columns)), *columns))
+    rows = map(" ".join, zip(*(map(repr, array.tolist()) for array in arrays), strict=True))
+    Path(path).write_text("\n".join([*header, *rows, ""]), encoding="utf-8")

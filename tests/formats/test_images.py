@@ -1,0 +1,135 @@
+import numpy as np
+import pytest
+from PIL import Image
+
+from mpshm import InputError
+from mpshm.formats.grdecl import grdecl_text, write_grdecl
+from mpshm.formats.gslib import read_gslib, write_gslib
+from mpshm.formats.images import read_array, read_image, to_codes
+
+CODES = np.random.default_rng(0).integers(0, 3, (5, 4, 3))
+
+
+def changes(image):
+    """The share of neighbours that differ, along each axis of more than one cell."""
+    return [np.mean(np.diff(image, axis=a) != 0) for a in range(3) if image.shape[a] > 1]
+
+
+def test_the_format_is_told_from_the_content(tmp_path):
+    write_gslib(tmp_path / "a.dat", {"facies": CODES})
+    write_grdecl(tmp_path / "b.dat", "FACIES", CODES)
+    with (tmp_path / "c.dat").open("wb") as file:
+        np.save(file, np.asfortranarray(CODES.astype(">f4")))
+    for name in "abc":
+        image = read_image(tmp_path / f"{name}.dat", CODES.shape)
+        assert image.dtype.kind == "i"
+        np.testing.assert_array_equal(image, CODES)
+
+
+@pytest.mark.parametrize("mode", ["L", "RGB", "P", "RGBA", "1"])
+def test_a_picture_is_a_map_with_y_upwards(tmp_path, mode):
+    pixels = np.array([[255, 0, 0], [0, 0, 0]], np.uint8)
+    Image.fromarray(pixels).convert(mode).save(tmp_path / "a.png")
+    for thresholds in (None, [128]):
+        image = read_image(tmp_path / "a.png", thresholds=thresholds)
+        assert image[:, :, 0].tolist() == [[0, 1], [0, 0], [0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("pixels", "codes"),
+    [
+        (np.uint8([[[255, 255, 0, 255], [0, 0, 90, 255], [9, 9, 9, 0]]]), [1, 0, -1]),
+        (np.uint8([[1, 4, 2]]), [1, 4, 2]),
+        (np.uint16([[300, 60000, 9000]]), [0, 2, 1]),
+    ],
+)
+def test_colours_become_codes(tmp_path, pixels, codes):
+    Image.fromarray(pixels).save(tmp_path / "a.png")
+    assert read_image(tmp_path / "a.png").ravel().tolist() == codes
+
+
+def test_no_data_and_inactive_cells_are_unknown(tmp_path):
+    values = [[0.2, -999, 7], [np.nan, 1e30, 1]]
+    assert to_codes(values, [1, 5]).ravel().tolist() == [0, -1, 2, -1, -1, 1]
+    assert to_codes([[0, -1, -9966699, 2]]).ravel().tolist() == [0, -1, -1, 2]
+    (tmp_path / "a").write_text(grdecl_text("ACTNUM", CODES > 0) + grdecl_text("FACIES", CODES))
+    image = read_image(tmp_path / "a", CODES.shape)
+    np.testing.assert_array_equal(image, np.where(CODES, CODES, -1))
+
+
+@pytest.mark.parametrize(
+    ("values", "thresholds", "message"),
+    [
+        ([[0.25, 0.75]], None, r"such as thresholds = \[0.5\]"),
+        ([range(100)], None, "100 distinct values"),
+        ([[1, 2]], [5], "one facies. Its values run from 1 to 2"),
+        ([[1, 9]], [5, 3], "must rise"),
+        ([[np.nan]], None, "no data"),
+    ],
+)
+def test_values_that_give_no_facies_are_refused(values, thresholds, message):
+    with pytest.raises(InputError, match=message):
+        to_codes(values, thresholds)
+
+
+def test_the_usual_array_is_taken_from_several(tmp_path):
+    arrays = {"PORO": CODES / 10, "PERMX": 10.0**CODES, "FACIES": 2 - CODES}
+    (tmp_path / "a").write_text("".join(grdecl_text(*item) for item in arrays.items()))
+    np.testing.assert_array_equal(read_image(tmp_path / "a", CODES.shape), 2 - CODES)
+    np.testing.assert_array_equal(read_image(tmp_path / "a", CODES.shape, [5, 50]), CODES)
+
+
+def test_unreadable_files_are_refused(tmp_path):
+    np.save(tmp_path / "objects.npy", np.array([[{}]]))
+    np.save(tmp_path / "line.npy", np.arange(3))
+    np.save(tmp_path / "short.npy", CODES)
+    (tmp_path / "short.npy").write_bytes((tmp_path / "short.npy").read_bytes()[:-9])
+    Image.new("L", (2, 2)).save(tmp_path / "a.jpg")
+    Image.new("1", (8000, 8000)).save(tmp_path / "large.png")
+    (tmp_path / "cut.png").write_bytes(b"\x89PNG\r\n")
+    (tmp_path / "words.txt").write_text("nothing to see")
+    for name, message in {
+        "objects.npy": "numpy.save",
+        "line.npy": "2D or 3D",
+        "short.npy": "not a whole",
+        "a.jpg": "Save it as PNG",
+        "large.png": "pixels allowed",
+        "cut.png": "not a readable PNG",
+        "words.txt": "not a GSLIB, GRDECL",
+    }.items():
+        with pytest.raises(InputError, match=f"{name}.*{message}"):
+            read_array(tmp_path / name)
+
+
+def test_the_published_images_have_their_shape_and_orientation(public_data):
+    folder = public_data / "training-images"
+    strebelle = read_image(folder / "ti_strebelle.sgems")
+    assert strebelle.shape == (250, 250, 1)
+    assert changes(strebelle)[0] < 0.5 * changes(strebelle)[1]  # channels run along x
+
+    dunes = read_image(folder / "dunes_3facies.SGEMS")
+    assert (dunes.shape, np.unique(dunes).tolist()) == ((114, 114, 1), [0, 1, 2])
+
+    straight = read_image(folder / "TI1_3D.SGEMS")
+    assert straight.shape == (50, 60, 30)
+    assert changes(straight)[0] < 0.001 < changes(straight)[1] < changes(straight)[2]
+
+    two = read_image(folder / "2TIs.SGEMS")
+    assert two.shape == (100, 100, 2)
+    assert changes(two[:, :, :1])[0] == 0  # stripes along x
+    assert np.all(read_image(folder / "2TIs.SGEMS", variable="sec") == [1, 2])
+
+    samples = read_gslib(folder / "B_WLCATsamples.sgems")
+    assert samples.is_point_set
+    assert (samples.values.shape, samples.values[0].tolist()) == ((100, 4), [211, 48, 0, 2])
+    with pytest.raises(InputError, match="100 scattered points"):
+        read_image(folder / "B_WLCATsamples.sgems")
+
+
+def test_the_egg_realizations_take_the_shape_of_the_deck(public_data):
+    for path in (public_data / "egg" / "realizations").iterdir():
+        image = read_image(path, (60, 60, 7), [1500])
+        assert 0.1 < image.mean() < 0.4
+        assert changes(image)[1] < changes(image)[0]  # channels run along y
+    with pytest.raises(InputError, match="Give `thresholds`"):
+        read_image(path, (60, 60, 7))
