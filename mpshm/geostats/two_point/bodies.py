@@ -37,6 +37,8 @@ class BodyKind(Settings):
 
     def layers(self, shape: Shape, rng: np.random.Generator) -> int:
         """The greatest thickness of one body."""
+        if shape[2] == 1:
+            return 1
         return max(round(_varied(self.thickness or max(shape[2] / 5, 2.0), rng)), 1)
 
     def _heading(self, rng: np.random.Generator) -> float:
@@ -44,7 +46,7 @@ class BodyKind(Settings):
 
 
 class Channel(BodyKind):
-    """A meandering ribbon that crosses the grid. `sinuosity` is its length over the straight one."""
+    """A meandering ribbon across the grid. `sinuosity` is its length over the straight one."""
 
     sinuosity: float = Field(default=1.2, ge=1, le=2.5)
     wavelength: PositiveFloat | None = None
@@ -113,6 +115,12 @@ class Lobe(BodyKind):
         default = self.length / 2 if self.length else max(np.sqrt(shape[0] * shape[1]) / 8, 3.0)
         width = self.width or default
         return width, self.length or 2 * width
+
+
+def body_columns(profile: Array, layers: int, top: int | Array, depth: int) -> Array:
+    """The `(..., depth)` cells of a body with a flat `top` and this relative thickness."""
+    below_top = np.arange(depth) - top
+    return (below_top >= 0) & (below_top < layers * profile[..., None])
 
 
 def _teardrop(unit: Array) -> Array:

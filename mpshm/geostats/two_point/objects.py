@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mpshm.geostats.two_point.bodies import BodyKind, Channel, Lobe
+from mpshm.geostats.two_point.bodies import BodyKind, Channel, Lobe, body_columns
 from mpshm.model.arrays import Array, Shape
 from mpshm.model.errors import InputError
 from mpshm.model.grid import Grid
@@ -69,9 +69,9 @@ def _image(kind: BodyKind, shape: Sequence[int], proportion: float, seed: Any) -
 def _cells(kind: BodyKind, shape: Shape, rng: np.random.Generator) -> Array:
     positions = np.indices(shape[:2]).reshape(2, -1).T
     while True:
-        layers = kind.layers(shape, rng) if shape[2] > 1 else 1
-        below_top = np.arange(shape[2]) - rng.integers(1 - layers, shape[2])
-        depth = layers * kind.anywhere(shape, rng)(positions)
-        cells = np.flatnonzero((below_top >= 0) & (below_top < depth[:, None]))
+        layers = kind.layers(shape, rng)
+        top = int(rng.integers(1 - layers, shape[2]))
+        profile = kind.anywhere(shape, rng)(positions)
+        cells = np.flatnonzero(body_columns(profile, layers, top, shape[2]))
         if cells.size:
             return cells
