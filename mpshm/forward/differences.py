@@ -1,0 +1,143 @@
+"""A forward model's gradient, measured against central differences of its own runs."""
+
+from collections.abc import Callable, Iterable
+from copy import deepcopy
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from mpshm.forward.contract import ForwardModel, Response
+from mpshm.model.arrays import Array, Properties, Shape
+from mpshm.model.errors import UnsupportedError
+from mpshm.model.facies import FRACTIONS, LOGARITHMIC
+
+PROBES = 3
+_RESOLUTION = 1e-5
+"""A change below this share of the values is lost in the rounding of a float32 summary."""
+
+
+def rough_field(shape: Shape, rng: np.random.Generator) -> Array:
+    """Random values within 2.5 of 0. Broad features move the data; noise tells cells apart."""
+    broad = gaussian_filter(rng.standard_normal(shape), np.minimum(np.divide(shape, 10), 5))
+    broad = (broad - broad.mean()) / (broad.std() or 1.0)
+    return np.clip(broad + 0.5 * rng.standard_normal(shape), -2.5, 2.5)
+
+
+def pullback_of(response: Response) -> Callable[[Array], Properties] | None:
+    """The response's pullback, made from whichever derivative it offers."""
+    if response.pullback:
+        return response.pullback
+    if many := response.pullback_many:
+        return lambda weights: {name: rows[0] for name, rows in many(weights[None]).items()}
+    if response.jacobian:
+        jacobian = response.jacobian()
+        return lambda weights: {name: np.tensordot(weights, j, 1) for name, j in jacobian.items()}
+    return None
+
+
+@dataclass(frozen=True)
+class Slope:
+    """The data's change over a `shift` of the properties, in units of their errors.
+
+    `error` is the relative error of the gradient. `along` is the unit vector of the change, and
+    `predicted` the gradient's change along it. `size` is the length of the change, or the least
+    that can be resolved. `forward` is the one-sided change.
+    """
+
+    shift: Properties
+    error: float
+    along: Array
+    predicted: float
+    size: float
+    forward: Array
+
+
+class Differences:
+    """Runs of a model around one point, each from the same `memory`."""
+
+    def __init__(
+        self, model: ForwardModel, properties: Properties, response: Response, seed: int
+    ) -> None:
+        pullback = pullback_of(response)
+        if pullback is None:
+            raise UnsupportedError(f"Model '{model.name}' gives no gradient to measure.")
+        self.model, self.properties, self.pullback = model, properties, pullback
+        self.simulations = 0
+        self._rng = np.random.default_rng(seed)
+        self._errors = model.observations.errors
+        self._base = response.values / self._errors
+        self.weights = self._rng.choice([-1.0, 1.0], (PROBES, len(self._base))) / self._errors
+        self.gradients = [deepcopy(pullback(row.copy())) for row in self.weights]
+
+    def direction(self, names: Iterable[str]) -> Properties:
+        """A random change of these properties, in proportion to their values."""
+        grid = self.model.grid
+        return {
+            name: rough_field(grid.shape, self._rng)
+            * _scale(name, self.properties[name])
+            * grid.active
+            for name in names
+        }
+
+    def change(self, shift: Properties, times: float) -> Array:
+        """One run: how `times * shift` changes the data, in units of their errors."""
+        moved = {name: x + times * shift.get(name, 0.0) for name, x in self.properties.items()}
+        memory = deepcopy(self.model.memory)
+        try:
+            response = self.model.simulate(moved)
+        finally:
+            self.model.memory = memory
+        self.simulations += response.simulations
+        return response.values / self._errors - self._base
+
+    def slope(self, direction: Properties, step: float) -> Slope:
+        """Two runs: the error `|J s - c| / |c|`, with `c = (f(x + s) - f(x - s)) / 2`.
+
+        A pullback gives only projections of `J s`. That on `c` shows a wrong sign or scale; those
+        on random signs have a mean square of `|J s - c|**2`. No cancellation can shrink `|c|`.
+        """
+        shift = {name: step * values for name, values in direction.items()}
+        forward = self.change(shift, 1.0)
+        central = (forward - self.change(shift, -1.0)) / 2
+        length = float(np.linalg.norm(central))
+        along = central / (length or 1.0)
+        predicted = _dot(self.pullback(along / self._errors), shift) if length else 0.0
+        probed = np.array([_dot(gradient, shift) for gradient in self.gradients])
+        misses = probed - self.weights @ (central * self._errors)
+        miss = np.max([abs(predicted - length), np.sqrt(np.mean(misses**2))])
+        size = max(length, _RESOLUTION * float(np.linalg.norm(self._base)), 1e-100)
+        return Slope(shift, float(miss / size), along, predicted, size, forward)
+
+
+def _dot(gradient: Properties, shift: Properties) -> float:
+    return sum(float(np.sum(gradient[name] * values)) for name, values in shift.items())
+
+
+def _scale(name: str, values: Array) -> Array | float:
+    """Keeps a positive property positive, and a fraction between 0 and 1."""
+    if name in FRACTIONS:
+        return np.minimum(values, 1 - values)
+    if name in LOGARITHMIC or np.all(values > 0):
+        return values
+    return float(np.abs(values).mean()) or 1.0
+
+
+def gradient_error(
+    model: ForwardModel,
+    properties: Properties,
+    response: Response | None = None,
+    *,
+    directions: int = 1,
+    step: float = 0.01,
+    seed: int = 0,
+) -> float:
+    """The gradient's largest relative error over random directions, at two runs for each.
+
+    `response` is that of `simulate(properties)`, if it is at hand. `step` is relative.
+    """
+    fields = {name: model.grid.field(values, name) for name, values in properties.items()}
+    runs = Differences(model, fields, response or model.simulate(fields), seed)
+    return float(
+        np.max([runs.slope(runs.direction(fields), step).error for _ in range(directions)])
+    )
