@@ -1,0 +1,150 @@
+"""The commands. Each imports what it needs when it runs, so that help comes at once."""
+
+from enum import StrEnum
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import mpshm
+from mpshm.cli.output import print_plugins, print_result
+from mpshm.model.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="The case file.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+Members = Annotated[int | None, typer.Option(min=1, help="How many models, for [solver] members.")]
+Seed = Annotated[int | None, typer.Option(min=0, help="For [solver] seed.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, help="Local processes; by default one for each core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run the members on this dask cluster.")
+]
+
+
+class Starter(StrEnum):
+    case = "case"
+    plugin = "plugin"
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mpshm {version('mpshm')}")
+        raise typer.Exit
+
+
+def _solver_keys(members: int | None, seed: int | None) -> dict[str, int]:
+    given = {"members": members, "seed": seed}
+    return {key: value for key, value in given.items() if value is not None}
+
+
+@app.callback()
+def options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """History matching that keeps reservoir models geological."""
+
+
+@app.command()
+def demo(
+    out: Out,
+    name: Annotated[str, typer.Argument(help="channels, seismic or joint.")] = "channels",
+    members: Members = None,
+    seed: Seed = None,
+    workers: Workers = None,
+) -> None:
+    """Run a bundled case from end to end."""
+    from mpshm.study.demos import copy_demo, load_demo
+
+    result = load_demo(name, _solver_keys(members, seed)).run(out, workers=workers)
+    print(f"The case, to edit and run: {copy_demo(name, result)}")
+    print_result(result)
+
+
+@app.command()
+def run(
+    case: CaseFile,
+    out: Out,
+    members: Members = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Solve a case, or resume an interrupted run."""
+    loaded = mpshm.load_case(case, solver=_solver_keys(members, seed))
+    print_result(loaded.run(out, workers=workers, scheduler=scheduler))
+
+
+@app.command()
+def check(case: CaseFile) -> None:
+    """Validate a case, test its gradient and estimate its cost."""
+    for line in mpshm.load_case(case).check():
+        print(line, flush=True)
+
+
+@app.command()
+def new(
+    kind: Annotated[Starter, typer.Argument(metavar="KIND", help="case or plugin.")],
+    folder: Folder,
+    deck: Annotated[Path | None, typer.Option(help="The deck to write the case for.")] = None,
+) -> None:
+    """Write a starter case or a plugin package."""
+    if kind is Starter.case:
+        from mpshm.study.starter_case import write_starter_case
+
+        path = write_starter_case(folder, deck)
+        print(f"Wrote {path}. Read its comments, then try `mpshm check` on it.")
+    elif deck:
+        raise InputError("--deck belongs to `mpshm new case`; leave it out for a plugin.")
+    else:
+        from mpshm.study.starter_plugin import write_starter_plugin
+
+        print(f"Wrote {write_starter_plugin(folder)}. Its README.md gives the next steps.")
+
+
+@app.command()
+def realize(
+    case: CaseFile,
+    out: Out,
+    simulator: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Such as snesim or direct_sampling; else the case's."),
+    ] = None,
+    members: Members = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Draw models from the prior alone."""
+    loaded = mpshm.load_case(case, solver=_solver_keys(members, seed))
+    print_result(loaded.realize(out, simulator=simulator, workers=workers, scheduler=scheduler))
+
+
+@app.command()
+def report(folder: Folder) -> None:
+    """Rebuild the report of a stored run."""
+    result = mpshm.load_result(folder)
+    from mpshm.study.report import write_report
+
+    print(f"Report: {write_report(result)}")
+
+
+@app.command()
+def plugins() -> None:
+    """List the forward models, their origin and their gradients."""
+    from mpshm.forward.manager import installed
+
+    print_plugins(installed())

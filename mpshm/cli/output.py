@@ -1,0 +1,71 @@
+"""The tables that commands print."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from mpshm.model.errors import SimulationError
+
+if TYPE_CHECKING:
+    from mpshm.forward.manager import Plugins
+    from mpshm.study.result import Result
+
+MAX_ROWS = 20
+NUMBERS = {
+    "data misfit": "data_misfit",
+    "rounded": "rounded_data_misfit",
+    "held out": "held_out_misfit",
+    "runs": "simulations",
+    "proxy runs": "proxy_simulations",
+}
+SHARES = {"known patterns": "known_patterns", "cells right": "cells_right"}
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Plain aligned columns, which read the same in a terminal and in a log."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    for row in (header, *rows):
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def print_result(result: "Result") -> None:
+    """The members, best first. A run in which all failed did not do its work."""
+    from mpshm.study.running.display import number_text
+
+    failed = [member for member in result.members if member.status == "failed"]
+    if not result.ranked:
+        raise SimulationError(f"No member succeeded. Member {failed[0].name}: {failed[0].error}")
+    members = [*result.ranked, *failed]
+    shown = members[:MAX_ROWS]
+    columns = {"member": [m.name for m in shown], "status": [m.status for m in shown]}
+    for title, key in (NUMBERS | SHARES).items():
+        values = [getattr(member, key) for member in shown]
+        if any(values):
+            columns[title] = [
+                f"{value:.0%}" if title in SHARES and value is not None else number_text(value)
+                for value in values
+            ]
+    print_table(list(columns), list(zip(*columns.values(), strict=True)))
+    if len(members) > len(shown):
+        print(f"... and {len(members) - len(shown)} more in result.json.")
+    if result.data:
+        matched = sum(member.status == "matched" for member in members)
+        limits = " and ".join(f"{len(one.observations):,}" for one in result.data)
+        print(f"{matched} of {len(members)} matched (a data misfit of {limits} or less).")
+    if failed:
+        print(f"{len(failed)} failed; the same command tries them again.")
+    print(f"Report: {result.folder / 'report.html'}")
+
+
+def print_plugins(plugins: "Plugins") -> None:
+    rows = [
+        (
+            name,
+            "yes" if offer.model.gradients else "no",
+            " ".join(offer.model.proxy_for),
+            offer.origin,
+        )
+        for name, offer in sorted(plugins.offers.items())
+    ]
+    print_table(("model", "gradients", "proxy for", "origin"), rows)
+    for who, why in plugins.broken.items():
+        print(f"Plugin {who} is broken: {why}")

@@ -1,0 +1,159 @@
+"""Facies and probabilities on the grid: a reference, a start, hard data and soft data."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from mpshm.formats.images import read_array, to_codes
+from mpshm.formats.npy import read_npy
+from mpshm.formats.points import read_hard_data
+from mpshm.model.arrays import UNKNOWN, Array, size_text
+from mpshm.model.errors import InputError, suggestion
+from mpshm.model.facies import FaciesSet
+from mpshm.model.geology import Geology
+from mpshm.model.grid import Grid
+from mpshm.study.inputs.tables import FaciesSource, HardSource
+
+
+def named(key: str, source: Path | Array) -> str:
+    """A key and its file, for a message."""
+    return f"{key} {source.name}" if isinstance(source, Path) else key
+
+
+def check_codes(codes: Array, facies: FaciesSet, what: str) -> None:
+    """Refuse a code that no facies has."""
+    strangers = np.setdiff1d(codes, [UNKNOWN, *facies.codes])
+    if strangers.size:
+        listed = ", ".join(str(code) for code in strangers[:5]) + ", ..." * (strangers.size > 5)
+        raise InputError(
+            f"The {what} holds code {listed}, which no facies has. Add a [facies.NAME] table "
+            f"with code = {strangers[0]}, or set thresholds to turn the values into codes."
+        )
+
+
+def read_facies(
+    source: FaciesSource, key: str, grid: Grid, facies: FaciesSet, thresholds: Sequence[float] = ()
+) -> Array:
+    """Codes on the grid, from codes, from the facies' own property values, or by thresholds."""
+    what = named(key, source.file)
+    values = _on_grid(source.file, what, grid, source.variable)
+    values = np.where(grid.active, values, np.nan)
+    if source.thresholds:
+        codes = to_codes(values, source.thresholds, what)
+    elif (recognised := _recognise(values, facies)) is not None:
+        codes = recognised
+    else:
+        codes = to_codes(values, thresholds or None, what)
+    check_codes(codes, facies, what)
+    return codes
+
+
+def read_hard(sources: Sequence[HardSource], grid: Grid, facies: FaciesSet) -> Array:
+    """The facies known at wells; `UNKNOWN` elsewhere."""
+    hard = np.full(grid.shape, UNKNOWN)
+    for source in sources:
+        codes = np.where(grid.active, _hard_codes(source, grid, facies), UNKNOWN)
+        clashes = np.argwhere((hard != UNKNOWN) & (codes != UNKNOWN) & (hard != codes))
+        if clashes.size:
+            raise InputError(
+                f"[prior] {named('hard_data', source.file)} puts another facies in cell "
+                f"{tuple((clashes[0] + 1).tolist())} than an earlier entry does; correct one."
+            )
+        hard = np.where(codes == UNKNOWN, hard, codes)
+    return hard
+
+
+def read_soft(given: Mapping[str, Path | Array] | Path | Array, geology: Geology) -> Array:
+    """Probabilities `(facies, nx, ny, nz)`. A cell with none gets the neutral proportions."""
+    grid, neutral = geology.grid, geology.proportions()[:, None, None, None]
+    cubes = _cubes_by_name(given, geology) if isinstance(given, Mapping) else _stack(given, geology)
+    cubes = np.where(grid.active & np.isfinite(cubes).all(axis=0), cubes, neutral)
+    wrong = (cubes < -1e-6).any(axis=0) | (np.abs(cubes.sum(axis=0) - 1) > 0.02)
+    if wrong.any():
+        i, j, k = np.argwhere(wrong)[0]
+        raise InputError(
+            f"[prior] soft_data gives cell ({i + 1}, {j + 1}, {k + 1}) the probabilities "
+            f"{cubes[:, i, j, k].round(3).tolist()}; they must lie from 0 to 1 and sum to 1."
+        )
+    cubes = np.maximum(cubes, 0.0)
+    return cubes / cubes.sum(axis=0)
+
+
+def _on_grid(source: Path | Array, what: str, grid: Grid, variable: str | None = None) -> Array:
+    values = read_array(source, grid.shape, variable) if isinstance(source, Path) else source
+    return grid.field(values, what)
+
+
+def _recognise(values: Array, facies: FaciesSet) -> Array | None:
+    """The codes, if every value is a code or else every value is one facies' property."""
+    blank = np.isnan(values) | (values == UNKNOWN)
+    for levels in (facies.codes, *(facies.values(name) for name in facies.property_names)):
+        codes = np.full(values.shape, UNKNOWN)
+        for code, level in zip(facies.codes, levels, strict=True):
+            codes[np.isclose(values, level, rtol=1e-5, atol=0)] = code
+        if len(set(levels)) == len(facies) and np.all(blank | (codes != UNKNOWN)):
+            return codes
+    return None
+
+
+def _hard_codes(source: HardSource, grid: Grid, facies: FaciesSet) -> Array:
+    file = source.file
+    if isinstance(file, Path) and file.suffix.lower() == ".las":
+        _refuse_keys(source, "thresholds")
+        return _logged_codes(file, source, grid, facies)
+    if not isinstance(file, Path) or file.suffix.lower() in (".npy", ".grdecl", ".inc"):
+        _refuse_keys(source, "column")
+        return read_facies(source, "hard_data", grid, facies)
+    _refuse_keys(source, "thresholds", "variable", "column")
+    return read_hard_data(file, grid, facies)
+
+
+def _refuse_keys(source: HardSource, *keys: str) -> None:
+    for key in source.model_fields_set.intersection(keys):
+        raise InputError(
+            f"[prior] {named('hard_data', source.file)}: {key} does not apply to this kind of "
+            "file; remove it."
+        )
+
+
+def _logged_codes(file: Path, source: HardSource, grid: Grid, facies: FaciesSet) -> Array:
+    from mpshm.formats.las import read_las_facies  # slow to import
+
+    column = (source.column[0] - 1, source.column[1] - 1) if source.column else None
+    cells, codes = read_las_facies(file, grid, curve=source.variable, column=column)
+    check_codes(codes, facies, f"log {file.name}")
+    hard = np.full(grid.shape, UNKNOWN)
+    hard[tuple(cells.T)] = codes
+    return hard
+
+
+def _stack(source: Path | Array, geology: Geology) -> Array:
+    what, count = named("soft_data", source), len(geology.facies)
+    if isinstance(source, Path) and source.suffix.lower() != ".npy":
+        example = list(geology.facies)[-1].name
+        raise InputError(
+            f"[prior] {what}: say which facies it is the probability of, as in "
+            f'soft_data = {{{example} = "{source.name}"}}.'
+        )
+    cubes = read_npy(source) if isinstance(source, Path) else source
+    if cubes.ndim not in (3, 4) or len(cubes) != count:
+        raise InputError(
+            f"[prior] {what} is {size_text(cubes.shape)}; give "
+            f"{size_text((count, *geology.grid.shape))}, or a table of cubes by facies name."
+        )
+    return np.stack([geology.grid.field(cube, what) for cube in cubes])
+
+
+def _cubes_by_name(sources: Mapping[str, Path | Array], geology: Geology) -> Array:
+    """Facies with no cube share what the others leave, by their proportions."""
+    names = [one.name for one in geology.facies]
+    cubes = np.zeros((len(names), *geology.grid.shape))
+    for name, source in sources.items():
+        if name not in names:
+            raise InputError(f"[prior] soft_data: no facies is '{name}'. {suggestion(name, names)}")
+        cubes[names.index(name)] = _on_grid(source, named("soft_data", source), geology.grid)
+    unstated = np.array([name not in sources for name in names])
+    shares = geology.proportions()[unstated]
+    cubes[unstated] = np.multiply.outer(shares / shares.sum(), 1 - cubes.sum(axis=0))
+    return cubes

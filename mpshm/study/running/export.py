@@ -1,0 +1,55 @@
+"""Writes a model in the forms that users take away."""
+
+import filecmp
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from mpshm.formats.grdecl import write_grdecl
+from mpshm.model.arrays import Array, Properties
+from mpshm.solvers.likelihood import DataTerm, readable
+from mpshm.study.store.files import Files
+from mpshm.study.store.packing import CHUNK_BYTES
+
+
+def export_model(
+    terms: Sequence[DataTerm], codes: Array, properties: Properties, files: Files, prefix: str = ""
+) -> None:
+    """Properties and facies, and each forward model's own files.
+
+    A model whose files would replace an earlier model's gets a folder, `data-2` for the second.
+    """
+    with TemporaryDirectory(prefix="mpshm-export-") as scratch:
+        exported: dict[str, Path] = {}
+        for number, term in enumerate(terms, 1):
+            folder = Path(scratch, f"data-{number}")
+            folder.mkdir()
+            term.model.export(readable(term.model, properties), folder)
+            own = _files_in(folder)
+            shared = own.keys() & exported.keys()
+            if not all(filecmp.cmp(own[name], exported[name], shallow=False) for name in shared):
+                own = {f"{folder.name}/{name}": path for name, path in own.items()}
+            exported |= own
+        folder = Path(scratch, "arrays")
+        folder.mkdir()
+        np.save(folder / "facies.npy", codes)
+        for name, values in {"facies": codes, **properties}.items():
+            if (file := f"{name.upper()}.GRDECL") not in exported:
+                write_grdecl(folder / file, name.upper(), values)
+        for name, path in (_files_in(folder) | exported).items():
+            _send(path, files, prefix + name)
+
+
+def _files_in(folder: Path) -> dict[str, Path]:
+    walk = os.walk(folder, followlinks=True)
+    paths = [Path(parent, name) for parent, _, names in walk for name in names]
+    return {path.relative_to(folder).as_posix(): path for path in sorted(paths)}
+
+
+def _send(path: Path, files: Files, name: str) -> None:
+    with path.open("rb") as file:
+        for offset in range(0, max(path.stat().st_size, 1), CHUNK_BYTES):
+            files.append(name, offset, file.read(CHUNK_BYTES))

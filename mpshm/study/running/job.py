@@ -1,0 +1,61 @@
+"""All that a worker needs to solve any member of a case."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpshm.geostats.contract import Simulator
+from mpshm.model.arrays import Array
+from mpshm.model.geology import Geology
+from mpshm.model.settings import Settings
+from mpshm.priors.options import SmoothOptions
+from mpshm.solvers.contract import Method, Problem
+from mpshm.solvers.likelihood import DataTerm, Likelihood
+
+
+@dataclass(frozen=True)
+class Job:
+    """With no `method`, members are drawn from the prior and the `terms` only export them.
+
+    `fresh` is the likelihood's snapshot before any run; every member starts from it.
+    """
+
+    geology: Geology
+    terms: tuple[DataTerm, ...]
+    fresh: dict[str, Any]
+    smooth: SmoothOptions
+    simulator: Simulator | None
+    method: Method | None
+    settings: Settings
+    seed: int
+    starts: tuple[Array, ...]
+    max_simulations: int | None
+    reference: Array | None
+
+    def seed_of(self, index: int) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self.seed, spawn_key=(index,))
+
+    def problem(self, index: int) -> Problem:
+        likelihood = Likelihood(self.terms)
+        likelihood.restore(self.fresh)
+        start = self.starts[index % len(self.starts)].copy() if self.starts else None
+        return Problem(
+            self.geology, likelihood, self.smooth, self.simulator, start, self.max_simulations
+        )
+
+    def draw(self, index: int) -> tuple[Array, dict[str, Array]]:
+        """The facies and the properties of a model from the prior alone."""
+        for_facies, for_properties = self.seed_of(index).spawn(2)
+        if self.simulator:
+            codes = self.simulator.draw(np.random.default_rng(for_facies))
+        else:
+            from mpshm.solvers.smooth import realize  # slow to import
+
+            codes = realize(self.geology, self.smooth, for_facies)
+        scores = None
+        if any(one.spreads for one in self.geology.facies):
+            from mpshm.geostats.two_point.fields import property_scores  # slow to import
+
+            scores = property_scores(self.geology, np.random.default_rng(for_properties))
+        return codes, self.geology.facies.properties(codes, scores)

@@ -1,0 +1,70 @@
+"""What a stored run keeps of its case, so that it opens without the inputs."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from mpshm.model.facies import Facies, FaciesSet
+from mpshm.model.geology import Geology
+from mpshm.model.grid import Grid
+from mpshm.model.observations import Observations
+from mpshm.solvers.likelihood import DataTerm
+
+
+@dataclass(frozen=True)
+class DataSet:
+    """One `[[data]]` table of a stored run. `model` and `proxy` are names."""
+
+    model: str
+    weight: float
+    observations: Observations
+    held_out: Observations | None
+    proxy: str | None
+
+
+def describe_grid(grid: Grid) -> dict[str, Any]:
+    keys = ("shape", "cell_size", "origin", "active", "length_unit")
+    wells = {name: np.asarray(cells) for name, cells in grid.wells.items()}
+    return {key: getattr(grid, key) for key in keys} | {"wells": wells}
+
+
+def describe_geology(geology: Geology) -> dict[str, Any]:
+    return {
+        "grid": describe_grid(geology.grid),
+        "facies": [asdict(one) for one in geology.facies],
+        "ordered": geology.facies.ordered,
+        "images": geology.images,
+        "template": geology.template,
+        "hard": geology.hard,
+    }
+
+
+def describe_term(term: DataTerm) -> dict[str, Any]:
+    return {
+        "model": term.model.name,
+        "weight": term.weight,
+        "observations": _describe_observations(term.model.observations),
+        "held_out": _describe_observations(term.model.held_out),
+        "proxy": term.proxy.name if term.proxy else None,
+    }
+
+
+def restore_facies(description: Mapping[str, Any]) -> FaciesSet:
+    facies = [Facies(**one) for one in description["facies"]]
+    return FaciesSet(facies, ordered=description["ordered"])
+
+
+def restore_data_set(term: Mapping[str, Any]) -> DataSet:
+    held_out = Observations(**term["held_out"]) if term["held_out"] else None
+    observations = Observations(**term["observations"])
+    return DataSet(term["model"], term["weight"], observations, held_out, term["proxy"])
+
+
+def _describe_observations(observations: Observations | None) -> dict[str, Any] | None:
+    if observations is None:
+        return None
+    return {
+        key: getattr(observations, key) for key in ("values", "errors", "keys", "days", "cells")
+    }

@@ -1,0 +1,57 @@
+"""What an ensemble says as a whole: probability maps, diversity and forecasts."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from mpshm.forward.contract import Curve
+from mpshm.model.arrays import Array
+
+CONVENTION = (
+    "P90 is the low case, which 90% of the members exceed (the 10% quantile); P50 is the median; "
+    "P10 is the high case (the 90% quantile)."
+)
+CAVEAT = (
+    "These are models of high posterior probability, found from different starts. They are not "
+    "samples of the posterior, and their spread can understate the uncertainty."
+)
+DAY_DECIMALS = 3
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Quantiles over the members at each of `days`: `p90` is the low case, `p10` the high one."""
+
+    days: Array
+    p90: Array
+    p50: Array
+    p10: Array
+    unit: str
+
+
+def facies_counts(models: Iterable[Array], codes: Array) -> Array:
+    """`(facies, nx, ny, nz)`: how many models put each facies in each cell."""
+    return reduce(np.add, (np.equal.outer(codes, model).astype(np.int32) for model in models))
+
+
+def diversity(counts: Array, active: Array) -> float | None:
+    """The share of active cells in which two members differ, as a mean over all pairs."""
+    votes = counts[:, active].astype(float)
+    members = votes[:, 0].sum()
+    if members < 2:
+        return None
+    agreeing = np.sum(votes * (votes - 1), axis=0) / (members * (members - 1))
+    return float(1 - agreeing.mean())
+
+
+def forecast(curves: Sequence[Curve]) -> Forecast:
+    """Members take different time steps, so use the days they share: the report steps."""
+    own_days = [np.round(np.asarray(curve.days, float), DAY_DECIMALS) for curve in curves]
+    days = reduce(np.intersect1d, own_days)
+    if len(days) < 2:
+        days = reduce(np.union1d, own_days)
+    values = [np.interp(days, own, c.values) for own, c in zip(own_days, curves, strict=True)]
+    p90, p50, p10 = np.quantile(values, [0.1, 0.5, 0.9], axis=0)
+    return Forecast(days, p90, p50, p10, curves[0].unit)
