@@ -1,0 +1,3 @@
+from . import two_point as two_point
+from .from_arrays import direct_sampling as direct_sampling
+from .from_arrays import snesim as snesim
