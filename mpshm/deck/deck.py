@@ -1,0 +1,237 @@
+"""A deck in memory: its description in SI units, and staged copies of it."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpshm.deck import staging, tables, wells
+from mpshm.deck.calendar import SAME_TIME, Calendar, read_calendar
+from mpshm.deck.geometry import Geometry
+from mpshm.deck.parser import Record, parse
+from mpshm.deck.rock import Rock
+from mpshm.deck.schedule import read_periods
+from mpshm.deck.source import Source, read_source
+from mpshm.deck.third_phase import add_third_phase
+from mpshm.deck.units import DAY, SYSTEMS
+from mpshm.deck.wells import Connection, Well
+from mpshm.model.arrays import Array, Properties, Shape
+from mpshm.model.errors import InputError
+from mpshm.model.grid import Grid
+
+MAX_REPORT_STEPS = 100_000
+_REGIONS = ("SATNUM", "PVTNUM", "EQLNUM", "FIPNUM")
+_LEAST_PORE_VOLUME = 1e-6
+
+# A model and its proxy read the same deck.
+_in_use: "WeakValueDictionary[str, Deck]" = WeakValueDictionary()
+
+
+def read_deck(path: str | Path, *, strict: bool = True) -> "Deck":
+    """Read a deck and everything it includes. Unless `strict`, keywords that opm lacks pass."""
+    source = read_source(Path(path).absolute())
+    digest = sha256(repr((source.files, strict)).encode())
+    for keyword in source.keywords:
+        digest.update(keyword.text.encode())
+    for content in source.attachments.values():
+        digest.update(content)
+    deck = _in_use.get(digest.hexdigest()) or Deck(source, strict)
+    _in_use[digest.hexdigest()] = deck
+    return deck
+
+
+class Deck:
+    """An Eclipse-format deck, from `read_deck`. It pickles, and needs its files no longer.
+
+    Times are days since `start`. `properties` are in mD and fractions, `grid` is in the deck's
+    length unit, and everything else is SI. Cell arrays are `(nx, ny, nz)` and zero where inactive.
+    """
+
+    def __init__(self, source: Source, strict: bool) -> None:
+        self._source = source
+        self.path, self.files = source.path, source.files
+        self._folder = source.path.resolve().parent
+        shape = _shape(source)
+        _check_steps(source)
+        parsed = parse(source, shape, strict)
+        self._records: dict[str, list[Record]] = defaultdict(list)
+        for name, records in parsed["keywords"]:
+            self._records[name] += records
+        written = {keyword.name for keyword in source.keywords}
+        self.keywords = frozenset(self._records.keys() - _PROBE_KEYWORDS.difference(written))
+        names = [name for name, _ in parsed["keywords"]]
+        self.schedule_keywords = frozenset(names[names.index("SCHEDULE") + 1 :])
+        self.phases = frozenset(p for p in ("oil", "water", "gas") if p.upper() in self.keywords)
+        self.units = SYSTEMS[next((u for u in SYSTEMS if u in self.keywords), "METRIC")]
+
+        self._calendar = self._read_calendar(parsed)
+        self.start = self._calendar.start
+        self.report_days: Array = self._calendar.seconds / DAY
+
+        self.geometry = Geometry(self._in_metres(parsed["geometry"]), shape)
+        least_volume = self._least_pore_volume(parsed, shape)
+        active = parsed["arrays"]["PORV"] >= least_volume
+        self._arrays = {name: values * active for name, values in parsed["arrays"].items()}
+        for name in _REGIONS:
+            self._arrays.setdefault(name, active.astype(np.int32))
+        if not active.any() or "PERMX" not in self._arrays:
+            raise InputError(
+                f"{self.path} must give PERMX and pore volume (PORO) to its active cells. "
+                "Any value will do for a property that is matched."
+            )
+        self.periods = read_periods(parsed, self._calendar, self.units, active)
+        self.grid = self._make_grid(active)
+        self._rock = Rock(self.grid, self._arrays, least_volume)
+        self.properties: Properties = self._rock.own
+
+    def array(self, name: str) -> Array | None:
+        """A cell array such as SATNUM or PORV, after every edit; None if the deck lacks it."""
+        return self._arrays.get(name)
+
+    def records(self, name: str) -> list[Record]:
+        """A keyword's records, by opm's item names; `"defaulted"` lists the items left out."""
+        return self._records.get(name, [])
+
+    def tables(self, name: str) -> list[Array]:
+        """A table keyword's 2D array for each region; an empty list if the deck lacks it."""
+        if name == "DENSITY" and name not in self.keywords:
+            return tables.densities(self.tables("GRAVITY"))
+        return tables.region_tables(name, self.records(name)) if self.records(name) else []
+
+    def wells_at(self, day: float) -> dict[str, Well]:
+        """The wells over the interval that ends at `day`."""
+        index = int(np.searchsorted(self.report_days, day - 0.5 * SAME_TIME / DAY))
+        return self.periods[min(index, len(self.periods) - 1)].wells
+
+    def complete(self, properties: Mapping[str, ArrayLike]) -> dict[str, Array]:
+        """All five properties as a staged deck has them."""
+        return self._rock.own | self._rock.changed(properties)
+
+    def pull_back(self, gradients: Properties, given: Iterable[str]) -> dict[str, Array]:
+        """The transpose of `complete`: gradients by the five to gradients by those `given`."""
+        return self._rock.pull_back(gradients, given)
+
+    def connection_factors(
+        self, connections: Sequence[Connection], properties: Mapping[str, ArrayLike]
+    ) -> tuple[Array, dict[str, Array]]:
+        """`(n,)` factors at `properties`, and their derivatives by each cell's perms and ntg."""
+        return wells.connection_factors(
+            connections, self.geometry.sizes, self.properties, self.complete(properties)
+        )
+
+    def report_days_with(self, days: Iterable[float] = (), until: float | None = None) -> Array:
+        """The report days of a deck staged with these arguments."""
+        return self._calendar.seconds_with(days, until) / DAY
+
+    def snap(self, days: Iterable[float]) -> Array:
+        """Each day as staging would report it: on a whole second, or on a report day nearby."""
+        return self._calendar.snap(days) / DAY
+
+    def stage(
+        self,
+        folder: Path,
+        properties: Mapping[str, ArrayLike],
+        *,
+        days: Iterable[float] = (),
+        until: float | None = None,
+        keys: Iterable[str] = (),
+        three_phase: bool = False,
+        restarts: bool = False,
+        keep_output: bool = False,
+        name: str = "CASE",
+    ) -> Path:
+        """Write a self-contained copy with new `properties`, and return its .DATA file.
+
+        `days` become report steps, the schedule ends at day `until`, and the summary gains `keys`.
+        `three_phase` gives a two-phase deck an inert third phase. The deck's own restart files
+        and printed reports are dropped unless `keep_output`; `restarts` asks for one a step.
+        """
+        path = Path(folder) / f"{name}.DATA"
+        if path.parent.resolve() == self._folder and self.path.exists():
+            raise InputError(f"{folder} holds the deck itself; write its copy to another folder.")
+        times = self._calendar.seconds_with(days, until)
+        keywords = list(self._calendar.rewrite(self._source.keywords, times))
+        keywords = staging.set_output(keywords, keys, restarts, keep_output)
+        if three_phase:
+            keywords = add_third_phase(keywords, self)
+        staging.write(keywords, self._rock.changed(properties), self._source.attachments, path)
+        return path
+
+    def _read_calendar(self, parsed: dict[str, Any]) -> Calendar:
+        try:
+            calendar = read_calendar(parsed["keywords"], self.units.time)
+        except (ValueError, OverflowError) as error:
+            raise InputError(f"{self.path}: a date in START or DATES is wrong: {error}.") from None
+        if not len(calendar.seconds):
+            raise InputError(f"{self.path}: the schedule has no report step; add TSTEP or DATES.")
+        return calendar
+
+    def _in_metres(self, geometry: dict[str, Array]) -> dict[str, Array]:
+        """GRIDUNIT may give the grid another unit than the deck's, which its keywords ignore."""
+        if not self.records("GRIDUNIT") or "GDFILE" in self.keywords:
+            return geometry
+        unit = self.records("GRIDUNIT")[-1]["LENGTH_UNIT"].upper()[:2]
+        scale = {"FE": 0.3048, "CM": 0.01}.get(unit, 1.0) / self.units.length
+        return {name: a * scale if name.isupper() else a for name, a in geometry.items()}
+
+    def _least_pore_volume(self, parsed: dict[str, Any], shape: Shape) -> Array:
+        stated = [r["VALUE"] for name in ("MINPV", "MINPORV") for r in self.records(name)]
+        least = parsed["arrays"].get("MINPVV", stated[-1] if stated else _LEAST_PORE_VOLUME)
+        return np.broadcast_to(np.maximum(least, 1e-300), shape)
+
+    def _make_grid(self, active: Array) -> Grid:
+        cells: dict[str, dict[tuple[int, int, int], None]] = {}
+        seen = set()
+        for period in self.periods:
+            for name, well in period.wells.items():
+                if (name, id(well.connections)) not in seen:
+                    seen.add((name, id(well.connections)))
+                    cells.setdefault(name, {}).update({c.cell: None for c in well.connections})
+        sizes, centres = self.geometry.sizes, self.geometry.centres
+        typical = np.maximum(np.median(sizes[active], axis=0), 1e-9)
+        return Grid(
+            active.shape,
+            (typical / self.units.length).round(9),
+            origin=((centres[0, 0, 0] - sizes[0, 0, 0] / 2) / self.units.length).round(9),
+            active=active,
+            wells={name: np.array(list(found)) for name, found in cells.items() if found},
+            length_unit=self.units.labels["length"],
+        )
+
+
+# What the parsed copy gains in order to number its cells.
+_PROBE_KEYWORDS = frozenset({"REGIONS", "ENDBOX", "EQUALS", "ADD"})
+
+
+def _shape(source: Source) -> Shape:
+    """Read before opm is, so that a grid past the limit is refused at once."""
+    keyword = source.find("DIMENS")
+    assert keyword is not None
+    counts = next(keyword.records(), [])
+    if len(counts) != 3 or not all(count.isdecimal() for count in counts):
+        raise InputError(f"{keyword.where}: DIMENS needs three whole numbers and a /.")
+    try:
+        return Grid([int(count) for count in counts]).shape
+    except InputError as error:
+        raise InputError(f"{keyword.where}: {error}") from None
+
+
+def _check_steps(source: Source) -> None:
+    total = 0
+    for keyword in source.keywords:
+        if keyword.name == "TSTEP":
+            for item in next(keyword.records(), []):
+                count, star, _ = item.partition("*")
+                total += int(count) if star and count.isdecimal() else 1
+        elif keyword.name == "DATES":
+            total += sum(1 for record in keyword.records() if record)
+        if total > MAX_REPORT_STEPS:
+            raise InputError(
+                f"{keyword.where}: the schedule is past the {MAX_REPORT_STEPS:,} report steps "
+                "allowed. Use longer steps."
+            )

@@ -1,0 +1,136 @@
+"""A deck bound to its observations: what every deck-based forward model starts from."""
+
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpshm.deck.deck import read_deck
+from mpshm.deck.gather import gather
+from mpshm.deck.settings import DeckSettings
+from mpshm.deck.summary import Summary
+from mpshm.model.arrays import Array
+from mpshm.model.errors import InputError, SimulationError
+from mpshm.model.observations import Observations
+
+Curves = dict[str, tuple[Array, Array, str]]
+
+
+class ObservedDeck:
+    """Reads and checks a deck and its observations; stages runs and reads their results.
+
+    `days` are the distinct days observed, held out or not; `report_days` adds the deck's own.
+    Unless `strict`, the deck may hold keywords that opm lacks.
+    """
+
+    def __init__(self, settings: DeckSettings, *, strict: bool = True) -> None:
+        self.deck = read_deck(settings.deck, strict=strict)
+        self.grid = self.deck.grid
+        self.observations, self.held_out, self._files = gather(settings, self.deck, strict)
+        parts = [_columns(part) for part in (self.observations, self.held_out) if part]
+        self.days: Array = np.unique(np.concatenate([days for _, days in parts]))
+        self.report_days = self.deck.report_days_with(self.days)
+        observed = [key for keys, _ in parts for key in keys]
+        self.curve_keys = tuple(dict.fromkeys([*observed, *self._field_keys()]))
+
+    def input_files(self) -> list[Path]:
+        return [*self.deck.files, *self._files]
+
+    def stage(
+        self,
+        folder: Path,
+        properties: Mapping[str, ArrayLike],
+        *,
+        days: Iterable[float] = (),
+        until: float | None = None,
+        keys: Iterable[str] = (),
+        three_phase: bool = False,
+        restarts: bool = False,
+    ) -> Path:
+        """`Deck.stage`, with the days and keys that the observations need."""
+        return self.deck.stage(
+            folder,
+            properties,
+            days=[*self.days, *days],
+            until=until,
+            keys=[*self.curve_keys, *keys],
+            three_phase=three_phase,
+            restarts=restarts,
+        )
+
+    def export(
+        self, folder: Path, properties: Mapping[str, ArrayLike], *, three_phase: bool = False
+    ) -> Path:
+        """What `stage` writes, under the deck's own name and with its own output requests."""
+        return self.deck.stage(
+            folder,
+            properties,
+            days=self.days,
+            keys=self.curve_keys,
+            three_phase=three_phase,
+            keep_output=True,
+            name=re.sub(r"[^A-Z0-9_-]", "_", self.deck.path.stem.upper()).lstrip("-") or "CASE",
+        )
+
+    def results(
+        self, summary: Summary, until: float | None = None
+    ) -> tuple[Array, Array | None, Curves]:
+        """The simulated observations, the held-out ones, and `{key: (days, values, unit)}`.
+
+        `until` is the day that the run was staged to end at; stopping sooner is an error.
+        """
+        days = self.deck.report_days_with(self.days, until)
+        steps = summary.steps(days)
+        curves = {
+            key: (days, summary[key][steps], summary.unit(key))
+            for key in self.curve_keys
+            if key in summary
+        }
+        values = _simulated(self.observations, summary)
+        if self.held_out is None or days[-1] < self.days[-1]:
+            return values, None, curves
+        return values, _simulated(self.held_out, summary), curves
+
+    def notes(self) -> list[str]:
+        """Sentences on what in the deck hides the matched properties from the flow."""
+        deck = self.deck
+        assigned = {*deck.keywords, *(r["field"].upper() for r in deck.records("EQUALS"))}
+        notes = []
+        if names := [name for name in ("TRANX", "TRANY", "TRANZ") if name in assigned]:
+            notes.append(
+                f"The deck sets {', '.join(names)} itself; there, permeability has no effect."
+            )
+        if "PORV" in assigned:
+            notes.append("The deck sets PORV itself; there, porosity has no effect.")
+        return notes
+
+    def _field_keys(self) -> list[str]:
+        wells = [well for period in self.deck.periods for well in period.wells.values()]
+        injected = {well.phase for well in wells if well.injector}
+        return [
+            f"F{phase[0].upper()}{way}{kind}"
+            for way, phases in (("P", self.deck.phases), ("I", injected & self.deck.phases))
+            for phase in ("oil", "water", "gas")
+            if phase in phases
+            for kind in "RT"
+        ]
+
+
+def _columns(observations: Observations) -> tuple[tuple[str, ...], Array]:
+    assert observations.keys is not None and observations.days is not None
+    return observations.keys, observations.days
+
+
+def _simulated(observations: Observations, summary: Summary) -> Array:
+    keys, days = _columns(observations)
+    if missing := [key for key in dict.fromkeys(keys) if key not in summary]:
+        raise InputError(
+            f"The simulator does not write the summary key {missing[0]}. Remove its observations."
+        )
+    steps = summary.steps(days)
+    values = np.array([summary[key][step] for key, step in zip(keys, steps, strict=True)])
+    for bad in np.flatnonzero(~np.isfinite(values))[:1]:
+        raise SimulationError(f"The run gave {keys[bad]} = {values[bad]} at day {days[bad]:g}.")
+    return values

@@ -1,0 +1,89 @@
+"""The cell properties that can be matched, and how the others follow them."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpshm.deck.units import MILLIDARCY
+from mpshm.model.arrays import Array, Properties
+from mpshm.model.errors import InputError, suggestion
+from mpshm.model.grid import Grid
+
+PROPERTIES = ("permx", "permy", "permz", "poro", "ntg")
+_FOLLOWERS = ("permy", "permz")
+_FRACTIONS = ("poro", "ntg")
+
+
+class Rock:
+    """The deck's `own` properties at the end of GRID. Pore volumes are in cubic metres."""
+
+    def __init__(self, grid: Grid, arrays: Mapping[str, Array], least_volume: Array) -> None:
+        self._grid, self._volume, self._least_volume = grid, arrays["PORV"], least_volume
+        self.own: dict[str, Array] = {}
+        for name in PROPERTIES[:3]:
+            self.own[name] = _tidy(arrays.get(name.upper(), arrays["PERMX"]) / MILLIDARCY)
+        for name in _FRACTIONS:
+            self.own[name] = arrays.get(name.upper(), 1.0) * grid.active
+        self._ratios = {name: self._ratio(name) for name in _FOLLOWERS}
+
+    def changed(self, properties: Mapping[str, ArrayLike]) -> dict[str, Array]:
+        """The arrays that a staged deck must set: those given, checked, and those that follow."""
+        changed = {name: self._checked(name, values) for name, values in properties.items()}
+        if "permx" in changed:
+            changed = {name: changed["permx"] * self._ratios[name] for name in _FOLLOWERS} | changed
+        self._check_active_cells(changed)
+        return {name: changed[name] for name in PROPERTIES if name in changed}
+
+    def pull_back(self, gradients: Properties, given: Iterable[str]) -> dict[str, Array]:
+        names = list(given)
+        zero = np.zeros_like(next(iter(gradients.values())))
+        result = {name: gradients.get(name, zero) for name in names}
+        for name in _FOLLOWERS:
+            if "permx" in names and name not in names and name in gradients:
+                result["permx"] = result["permx"] + gradients[name] * self._ratios[name]
+        return {name: gradient * self._grid.active for name, gradient in result.items()}
+
+    def _ratio(self, name: str) -> Array:
+        """Cells with no PERMX to divide by take the typical ratio."""
+        known = self._grid.active & (self.own["permx"] > 0)
+        ratios = _tidy(self.own[name][known] / self.own["permx"][known])
+        full = np.full(self._grid.shape, np.median(ratios) if len(ratios) else 1.0)
+        full[known] = ratios
+        return full
+
+    def _checked(self, name: str, values: ArrayLike) -> Array:
+        if name not in PROPERTIES:
+            raise InputError(f"A deck has no property '{name}'. {suggestion(name, PROPERTIES)}")
+        array = self._grid.field(values, name)
+        valid = np.isfinite(array) & (array >= 0)
+        if (bad := self._grid.active & ~valid).any():
+            raise InputError(
+                f"{name} is {array[bad][0]:g} in cell {_first_cell(bad)}; "
+                "give a finite value of zero or more."
+            )
+        # Pore volume in an inactive cell could bring it to life.
+        return np.where(self._grid.active if name in _FRACTIONS else valid, array, 0.0)
+
+    def _check_active_cells(self, changed: Properties) -> None:
+        names = [name for name in _FRACTIONS if name in changed]
+        volume = self._volume
+        for name in names:
+            own = self.own[name]
+            volume = volume * np.divide(changed[name], own, out=np.ones_like(own), where=own > 0)
+        if names and (lost := self._grid.active & (volume < self._least_volume)).any():
+            raise InputError(
+                f"This {' and '.join(names)} would make {lost.sum()} active cells inactive, "
+                f"such as {_first_cell(lost)}: their pore volume is zero or under MINPV. "
+                "Give a larger value, or lower MINPV."
+            )
+
+
+def _first_cell(mask: Array) -> str:
+    return ",".join(str(index + 1) for index in np.argwhere(mask)[0])
+
+
+def _tidy(values: Array) -> Array:
+    """Round off what a change of units leaves in the last digits."""
+    scale = 10.0 ** np.clip(12 - np.floor(np.log10(np.abs(values) + 1e-300)), 0, 22)
+    return np.round(values * scale) / scale
