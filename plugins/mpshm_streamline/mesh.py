@@ -1,0 +1,98 @@
+"""The active cells as a network, and its coefficients as functions of the properties."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from mpshm.deck import Connection, Deck
+from mpshm_streamline.arrays import Array
+from mpshm_streamline.dissection import dissect
+from mpshm_streamline.faces import find_faces
+
+PERMEABILITIES = ("permx", "permy", "permz")
+_TINY = 1e-30
+
+
+@dataclass(frozen=True)
+class Rock:
+    """Pore volumes by cell, transmissibilities by face and well indices by connection, in SI.
+
+    As an adjoint, each array has one more axis, last, for the right-hand sides.
+    """
+
+    volume: Array
+    transmissibility: Array
+    well_index: Array
+
+
+class Mesh:
+    """Active cells, numbered for the factorisation; `flat` gives their place in the grid."""
+
+    def __init__(self, deck: Deck, connections: Sequence[Connection]) -> None:
+        self.deck, self._connections = deck, connections
+        faces, active = find_faces(deck), deck.grid.active
+        number = active.ravel().cumsum() - 1
+        self.blocks = dissect(np.argwhere(active), number[faces.cells])
+        self.flat = np.flatnonzero(active)[np.concatenate([block.cells for block in self.blocks])]
+        self.size = len(self.flat)
+        number[self.flat] = np.arange(self.size)
+        order = np.argsort(number[faces.cells].min(axis=1), kind="stable")
+        self.pairs = number[faces.cells[order]]
+        self.axis, self.offset = faces.axis[order], faces.offset[order]
+        self._halves = faces.halves[order] * deck.units.permeability
+        self.perforated = number.reshape(active.shape)[*np.array([c.cell for c in connections]).T]
+        self.depth = self.cells(deck.geometry.centres[..., 2])
+        self.own_volume = self.cells(deck.array("PORV"))
+        own = deck.properties
+        self._bulk = self.own_volume / np.maximum(self.cells(own["poro"] * own["ntg"]), _TINY)
+
+    def cells(self, field: Array | None) -> Array:
+        assert field is not None
+        return field.ravel()[self.flat]
+
+    def rock(self, properties: Mapping[str, Array]) -> Rock:
+        full = self.deck.complete(properties)
+        return Rock(
+            self._bulk * np.maximum(self.cells(full["poro"] * full["ntg"]), 1e-9),
+            1 / self._resistances(full).sum(axis=1),
+            self.deck.connection_factors(self._connections, full)[0],
+        )
+
+    def _resistances(self, full: Mapping[str, Array]) -> Array:
+        along = np.array([self.cells(full[name]) for name in PERMEABILITIES])
+        along[:2] *= self.cells(full["ntg"])
+        return 1 / np.maximum(self._halves * along[self.axis[:, None], self.pairs], _TINY)
+
+    def derivatives(self, properties: Mapping[str, Array]) -> dict[str, list[csr_array]]:
+        """By given property, the transposed Jacobian of each of `Rock`'s three arrays."""
+        full = self.deck.complete(properties)
+        at = {name: np.maximum(self.cells(field), _TINY) for name, field in full.items()}
+        resistances = self._resistances(full)
+        by_log = resistances / resistances.sum(axis=1, keepdims=True) ** 2
+        by_well = self.deck.connection_factors(self._connections, full)[1]
+        result = {name: self._blank() for name in properties}
+        for source, values in at.items():
+            along = {"ntg": self.axis < 2, "poro": self.axis < 0}.get(source)
+            if along is None:
+                along = self.axis == PERMEABILITIES.index(source)
+            volume = self._bulk * at["poro"] * at["ntg"] / values * (source in ("poro", "ntg"))
+            parts = (
+                (np.arange(self.size)[:, None], volume[:, None]),
+                (self.pairs, by_log * along[:, None] / values[self.pairs]),
+                (self.perforated[:, None], by_well.get(source, 0.0 * self.perforated)[:, None]),
+            )
+            unit = {name: np.full(self.deck.grid.shape, float(name == source)) for name in full}
+            for name, ratio in self.deck.pull_back(unit, properties).items():
+                for matrix, (rows, slopes) in enumerate(parts):
+                    result[name][matrix] += self._sparse(rows, slopes * self.cells(ratio)[rows])
+        return result
+
+    def _blank(self) -> list[csr_array]:
+        counts = (self.size, len(self.pairs), len(self.perforated))
+        return [csr_array((self.size, count)) for count in counts]
+
+    def _sparse(self, rows: Array, values: Array) -> csr_array:
+        kept = np.nonzero(values)
+        return csr_array((values[kept], (rows[kept], kept[0])), (self.size, len(rows)))

@@ -1,0 +1,78 @@
+"""When pressure is solved, and the transport steps in between. They depend on the deck alone."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpshm.deck import ObservedDeck
+from mpshm_streamline.arrays import Array
+from mpshm_streamline.fluids import Fluids
+from mpshm_streamline.wells import Controls, Wells
+
+DAY = 86400.0
+UPDATES = 10
+"""Pressure is solved at least this often over the observed period."""
+_FIRST_DAYS, _GROWTH, _LONGEST_DAYS = 1.0, 3.0, 365.0
+_ROUNDING = 1 - 1e-6
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Transport `steps` (seconds) on the previous stage's fluxes, then a pressure solve at `day`.
+
+    A change of controls starts with a stage of no steps. `span` is the pressure's time step.
+    """
+
+    day: float
+    steps: Array
+    span: float
+    controls: Controls
+
+
+def plan(bound: ObservedDeck, wells: Wells, fluids: Fluids) -> list[Stage]:
+    observed = bound.observations.days
+    assert observed is not None
+    horizon = last_observed(bound)
+    ends = np.array(list(_step_ends(bound.report_days, horizon)))
+    in_force = [bound.deck.wells_at(day) for day in ends]
+    stages: list[Stage] = []
+    since, start = 0, 0.0
+    for n, day in enumerate(ends):
+        elapsed, longest = day - start, max(horizon, start) / UPDATES
+        if not (
+            n + 1 == len(ends)
+            or day == horizon
+            or in_force[n + 1] != in_force[n]
+            # Mobility changes fastest at first, around the injectors.
+            or elapsed >= _ROUNDING * np.clip(start, longest / 10, longest)
+            or (elapsed >= longest / 4 and np.isclose(observed, day).any())
+        ):
+            continue
+        if since == 0 or in_force[since] != in_force[since - 1]:
+            controls = wells.controls(in_force[since], fluids)
+            stages.append(Stage(start, np.empty(0), elapsed * DAY, controls))
+        steps = np.diff(ends[since : n + 1], prepend=start) * DAY
+        stages.append(Stage(day, steps, elapsed * DAY, stages[-1].controls))
+        since, start = n + 1, day
+    return stages
+
+
+def last_observed(bound: ObservedDeck) -> float:
+    """The report day of the last observation."""
+    assert bound.observations.days is not None
+    days = np.asarray(bound.report_days)
+    return float(days[np.abs(days - bound.observations.days.max()).argmin()])
+
+
+def _step_ends(report_days: Array, horizon: float) -> Iterator[float]:
+    """The steps that Flow takes when nothing holds it back, so that fronts smear as in Flow."""
+    day, step = 0.0, _FIRST_DAYS
+    for report in report_days:
+        while day < report:
+            step = min(step, _LONGEST_DAYS, max(horizon, day) / UPDATES)
+            left = report - day
+            taken = left if left <= 1.05 * step else left / 2 if left < 1.5 * step else step
+            day = report if taken == left else day + taken
+            step = _GROWTH * taken
+            yield day
