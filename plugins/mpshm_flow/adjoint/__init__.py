@@ -1,0 +1,1 @@
+"""The backward pass through the time steps of a run."""

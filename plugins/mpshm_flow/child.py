@@ -1,0 +1,23 @@
+"""Runs the simulator of the `opm-simulators` wheel: `python child.py SIMULATOR DECK [OPTION]...`.
+
+It is a script of its own because Flow can abort its process, and it imports nothing of mpshm so
+that it starts at once.
+"""
+
+import sys
+
+
+def main(simulator: str, deck: str, *options: str) -> int:
+    from opm import simulators
+
+    # Only the stepping interface takes options.
+    flow = getattr(simulators, simulator)(deck, args=list(options))
+    if status := flow.step_init():
+        return status
+    while not flow.check_simulation_finished():
+        flow.step()
+    return flow.step_cleanup()
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

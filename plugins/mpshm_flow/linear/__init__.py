@@ -1,0 +1,1 @@
+"""Solvers for the transposed Jacobian of one time step."""

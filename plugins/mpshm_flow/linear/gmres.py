@@ -1,0 +1,94 @@
+"""GMRES for several right-hand sides in step, each with its own Krylov space."""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from mpshm_flow.linear.preconditioner import Preconditioner
+from mpshm_flow.physics.dual import Array
+
+RESTART = 30
+FOLD = 16
+"""Vectors are padded to a multiple of this many rows, so that sums run along long, flat rows."""
+FLOOR = 1e-18
+"""Added to unit vectors: values that decay to subnormal numbers would slow the processor."""
+
+
+class Gmres:
+    """Holds the memory of a Krylov space for `(rows, k)` vectors. It is not for two threads."""
+
+    def __init__(self, rows: int, k: int, dtype: Any) -> None:
+        self._rows, self._k = rows, k
+        padded = -(-rows // FOLD) * FOLD
+        self._basis = np.zeros((RESTART + 1, padded, k), dtype)
+        self._images = np.zeros((RESTART, padded, k), dtype)
+        self._zeros = np.zeros((padded, k), dtype)
+
+    def cycle(
+        self, preconditioner: Preconditioner, units: Array, goals: Array
+    ) -> tuple[Array, int]:
+        """Solve for columns of unit length until their residuals reach `goals`, or up to a restart.
+
+        Returns the solutions, which last until the next call, and the number of iterations.
+        """
+        basis, images = self._basis, self._images
+        np.add(units, FLOOR, out=basis[0, : self._rows], casting="same_kind")
+        hessenberg = np.zeros((self._k, RESTART + 1, RESTART))
+        for count in range(1, RESTART + 1):
+            preconditioner(basis[count - 1], images[count - 1], self._zeros)
+            newest = preconditioner.matrix.sweep(self._zeros, images[count - 1], basis[count])
+            overlaps = self._dots(basis[:count], newest)
+            self._subtract(basis[:count], overlaps, newest)
+            length = np.sqrt(self._dots(newest[None], newest)[0])
+            # The sweep gave minus the matrix's product.
+            hessenberg[:, :count, count - 1], hessenberg[:, count, count - 1] = -overlaps.T, -length
+            weights, residuals = _least_squares(hessenberg[:, : count + 1, :count])
+            if (residuals <= goals).all():
+                break
+            self._folded(newest)[:] *= self._spread(1 / np.maximum(length, FLOOR))
+        solution = basis[0]
+        solution[:] = 0
+        self._subtract(images[:count], -weights.T, solution)
+        return solution[: self._rows], count
+
+    def _folded(self, vectors: Array) -> Array:
+        return vectors.reshape(*vectors.shape[:-2], -1, FOLD * self._k)
+
+    def _spread(self, numbers: Array) -> Array:
+        return np.tile(numbers.astype(self._zeros.dtype), FOLD)
+
+    def _dots(self, vectors: Array, other: Array) -> Array:
+        parts = _dots(self._folded(vectors), self._folded(other))
+        return parts.reshape(len(vectors), FOLD, self._k).sum(axis=1, dtype=float)
+
+    def _subtract(self, vectors: Array, weights: Array, out: Array) -> None:
+        _subtract(
+            self._folded(vectors), np.ascontiguousarray(self._spread(weights)), self._folded(out)
+        )
+
+
+def _least_squares(hessenberg: Array) -> tuple[Array, Array]:
+    """For each matrix H, the y that brings H y nearest to the first unit vector, and how near."""
+    orthogonal, triangle = np.linalg.qr(hessenberg, mode="complete")
+    triangle = triangle[:, :-1] + FLOOR * np.eye(hessenberg.shape[2])
+    weights = np.linalg.solve(triangle, orthogonal[:, 0, :-1, None])[..., 0]
+    return weights, np.abs(orthogonal[:, 0, -1])
+
+
+@njit(cache=True, nogil=True)
+def _dots(vectors: Array, other: Array) -> Array:
+    sums = np.zeros((len(vectors), other.shape[1]), other.dtype)
+    for row in range(len(other)):
+        for n in range(len(vectors)):
+            for lane in range(other.shape[1]):
+                sums[n, lane] += vectors[n, row, lane] * other[row, lane]
+    return sums
+
+
+@njit(cache=True, nogil=True)
+def _subtract(vectors: Array, weights: Array, out: Array) -> None:
+    for row in range(len(out)):
+        for n in range(len(vectors)):
+            for lane in range(out.shape[1]):
+                out[row, lane] -= weights[n, lane] * vectors[n, row, lane]

@@ -1,0 +1,141 @@
+"""The `flow` forward model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mpshm import Context, Curve, ForwardModel, Response, SimulationError
+from mpshm.deck import PROPERTIES, ObservedDeck, scratch_folder
+from mpshm_flow import coverage
+from mpshm_flow.physics.dual import Array
+from mpshm_flow.runner import FIXED_STEPS, Runner
+from mpshm_flow.settings import FlowSettings
+from mpshm_flow.time_grid import TimeGrid
+
+if TYPE_CHECKING:  # imported on first use: numba is slow to load, and `evaluate` does without it
+    from mpshm_flow.adjoint.sweep import Adjoint
+    from mpshm_flow.adjoint.trajectory import Trajectory
+
+
+@dataclass(frozen=True)
+class FlowResponse(Response):
+    run: "Trajectory | None" = None
+
+
+class Flow(ForwardModel):
+    """Well and field data from OPM Flow, with adjoint gradients."""
+
+    name = "flow"
+    Settings = FlowSettings
+    gradients = True
+    properties = PROPERTIES
+
+    def __init__(self, settings: FlowSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        self._bound = bound = ObservedDeck(settings)
+        self._deck, self.grid = bound.deck, bound.grid
+        self.observations, self.held_out = bound.observations, bound.held_out
+        self._keys = list(self.observations.keys or ())
+        self._days = np.asarray(self.observations.days)
+        self._runner = Runner(settings, self._deck)
+        self._obstacle = coverage.obstacle(self._deck, self._keys, self._days.max())
+        self.gradients = self._obstacle is None  # type: ignore[misc]
+
+    def evaluate(self, properties: Mapping[str, Array]) -> Response:
+        with scratch_folder() as folder:
+            case = self._bound.stage(folder, properties, three_phase=self._runner.three_phase)
+            summary = self._runner.run(case, self._bound.report_days[-1])
+        values, held_out, curves = self._bound.results(summary)
+        if not self._time_grid.known:
+            self._time_grid.start(summary)
+        curves_by_key = {key: Curve(*curve) for key, curve in curves.items()}
+        return Response(values, held_out=held_out, curves=curves_by_key)
+
+    def simulate(self, properties: Mapping[str, Array]) -> Response:
+        if self._obstacle:
+            return self.evaluate(properties)
+        pilots = int(not self._time_grid.known)
+        if pilots:
+            self._run_pilot(properties)
+        try:
+            values, run = self._run_fixed_steps(properties)
+        except SimulationError as error:
+            error.simulations += pilots
+            raise
+        adjoint = self._adjoint(run, properties)
+        return FlowResponse(
+            values,
+            pullback=adjoint.pullback,
+            jacobian=adjoint.jacobian,
+            pullback_many=adjoint.pullback_many,
+            simulations=1 + pilots,
+            run=run,
+        )
+
+    def export(self, properties: Mapping[str, Array], folder: Path) -> None:
+        self._bound.export(folder, properties, three_phase=self._runner.three_phase)
+
+    def input_files(self) -> list[Path]:
+        return self._bound.input_files()
+
+    def diagnose(self, properties: Mapping[str, Array], response: Response) -> list[str]:
+        from mpshm_flow.diagnosis import diagnose
+
+        notes = self._bound.notes()
+        if self._obstacle:
+            notes.append(f"There is no adjoint, because {self._obstacle}.")
+        elif isinstance(response, FlowResponse) and response.run:
+            notes += diagnose(response.run, self._keys)
+        return notes
+
+    @property
+    def _time_grid(self) -> TimeGrid:
+        return TimeGrid(self._deck, self._bound.days, self._days.max(), self.memory)
+
+    @cached_property
+    def _closeness(self) -> Array:
+        from mpshm_flow.adjoint.parameters import face_closeness
+
+        return face_closeness(self._deck)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_closeness"}
+
+    def _run_pilot(self, properties: Mapping[str, Array]) -> None:
+        last, three_phase = self._days.max(), self._runner.three_phase
+        with scratch_folder() as folder:
+            case = self._bound.stage(folder, properties, until=last, three_phase=three_phase)
+            self._time_grid.start(self._runner.run(case, last))
+
+    def _run_fixed_steps(self, properties: Mapping[str, Array]) -> tuple[Array, "Trajectory"]:
+        from mpshm_flow.adjoint.trajectory import Trajectory
+
+        complete = self._deck.complete(properties)
+        days = self._time_grid.days(complete)
+        with scratch_folder() as folder:
+            case = self._bound.stage(
+                folder,
+                properties,
+                days=days,
+                until=days[-1],
+                three_phase=self._runner.three_phase,
+                restarts=True,
+            )
+            summary = self._runner.run(case, days[-1], FIXED_STEPS)
+            values = self._bound.results(summary, days[-1])[0]
+            cut = self._time_grid.refine(complete, days, summary)
+            return values, Trajectory(self._deck, case, days, cut)
+
+    def _adjoint(self, run: "Trajectory", properties: Mapping[str, Array]) -> "Adjoint":
+        from mpshm_flow.adjoint.data import Data
+        from mpshm_flow.adjoint.parameters import Parameters
+        from mpshm_flow.adjoint.sweep import Adjoint
+
+        steps = np.searchsorted(run.days, self._days - 1e-6)
+        data = Data(self._keys, steps, [self._deck.units.factor(key) for key in self._keys])
+        complete = {name: field.copy() for name, field in self._deck.complete(properties).items()}
+        return Adjoint(run, data, Parameters(run, complete, self._closeness), list(properties))

@@ -1,0 +1,1 @@
+"""What the adjoint reads from the files that Flow writes."""

@@ -1,0 +1,74 @@
+"""Starting Flow: the bundled simulator, or the user's executable."""
+
+import sys
+import time
+from importlib.util import find_spec
+from pathlib import Path
+
+from mpshm import InputError, SimulationError
+from mpshm.deck import Deck, Summary, error_lines, read_summary, run_command
+from mpshm_flow.settings import FlowSettings
+
+FIXED_STEPS = (
+    "--full-time-step-initially=true",
+    "--newton-max-iterations=40",
+    # By default a few cells may stay far from converged, which makes the values rough.
+    "--tolerance-cnv=1e-3",
+    "--tolerance-cnv-relaxed=1e-3",
+    "--tolerance-mb=1e-7",
+)
+"""Options that make each report step one time step, solved well enough to differentiate."""
+
+LEAST_PATIENCE = 600.0
+PATIENCE = 50
+"""With no `timeout`, a run has hung once it takes this many times the longest before it."""
+
+
+class Runner:
+    """`three_phase` tells whether a two-phase deck must be staged with an inert third phase."""
+
+    def __init__(self, settings: FlowSettings, deck: Deck) -> None:
+        self._settings = settings
+        self.three_phase = settings.executable is None
+        self._simulator = "" if settings.executable else _bundled_simulator(deck)
+        self._longest: dict[tuple[str, ...], float] = {}
+
+    def run(self, case: Path, last_day: float, options: tuple[str, ...] = ()) -> Summary:
+        """Run a staged deck in its folder. Raises `SimulationError` unless it gets to the end."""
+        threads, began = self._settings.threads, time.monotonic()
+        log = run_command(
+            [*self._program(), case.name, f"--threads-per-process={threads}", *options],
+            case.parent,
+            timeout=self._settings.timeout or self._patience(options),
+            env={"OMP_NUM_THREADS": str(threads)},
+            name="Flow",
+        )
+        try:
+            summary = read_summary(case)
+            summary.steps([last_day])
+        except SimulationError as error:
+            raise SimulationError(f"Flow did not finish. {error}\n{error_lines(log)}") from None
+        self._longest[options] = max(self._longest.get(options, 0), time.monotonic() - began)
+        return summary
+
+    def _program(self) -> list[str | Path]:
+        if self._settings.executable:
+            return [self._settings.executable]
+        # -P keeps this package's modules from hiding others of the same name.
+        return [sys.executable, "-P", Path(__file__).with_name("child.py"), self._simulator]
+
+    def _patience(self, options: tuple[str, ...]) -> float | None:
+        if options not in self._longest:
+            return None
+        return max(LEAST_PATIENCE, round(PATIENCE * self._longest[options]))
+
+
+def _bundled_simulator(deck: Deck) -> str:
+    if not (find_spec("opm") and find_spec("opm.simulators")):
+        raise InputError(
+            "The opm-simulators package is not installed. Install it, or set "
+            '`executable = "flow"` in the [[data]] table to use your own Flow.'
+        )
+    if len(deck.phases) == 1:
+        return "OnePhaseSimulator"
+    return "GasWaterSimulator" if deck.phases == {"gas", "water"} else "BlackOilSimulator"
