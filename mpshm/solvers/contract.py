@@ -95,3 +95,5 @@ class Method:
     check: Callable[[Problem, Any], None] | None = None
     needs_simulator: bool = False
     uses_proxy: bool = False
+    usual_runs: int = 40
+    """The forward runs that a member takes by default, for estimates of cost."""

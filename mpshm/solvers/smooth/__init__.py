@@ -35,5 +35,5 @@ def _check_thesis(problem: Problem, settings: Any) -> None:
 
 METHODS = (
     Method("linearised", linearised.LinearisedSettings, linearised.solve, _check, uses_proxy=True),
-    Method("thesis", thesis.ThesisSettings, thesis.solve, _check_thesis),
+    Method("thesis", thesis.ThesisSettings, thesis.solve, _check_thesis, usual_runs=180),
 )
