@@ -6,6 +6,7 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
 
+from mpshm.deck.units import DAY
 from mpshm.deck.wells import Period, Well
 from mpshm.formats.observations import Reading
 from mpshm.model.errors import InputError, suggestion
@@ -36,7 +37,7 @@ def history_series(deck: "Deck") -> Series:
                 series[key][step] = rate / deck.units.factor(key)
                 if name[1:] in ("PR", "IR"):
                     total = f"{key[:3]}T{key[4:]}"
-                    totals[total] += rate * share * (period.end - period.start) * 86400
+                    totals[total] += rate * share * (period.end - period.start) * DAY
                     series[total][step] = totals[total] / deck.units.factor(total)
     return dict(series)
 
@@ -49,11 +50,8 @@ def history_readings(deck: "Deck", patterns: Iterable[str] | None) -> list[Readi
             f"{deck.path} has no historical rates (WCONHIST, WCONINJH) to match. "
             'Add observations = "FILE" to the [[data]] table.'
         )
-    if patterns is None:
-        stated = _stated_keywords(deck)
-        keys = [key for key in series if key[:4] in stated]
-    else:
-        keys = [key for pattern in patterns for key in matching_series(pattern, series, "history")]
+    patterns = measured_keywords(deck, series) if patterns is None else patterns
+    keys = [key for pattern in patterns for key in matching_series(pattern, series, "history")]
     return [
         Reading(key, deck.periods[step - 1].end, value, f"{deck.path}, history of {key}")
         for key in dict.fromkeys(keys)
@@ -93,14 +91,15 @@ def key_matches(key: str, pattern: str) -> bool:
     return fnmatchcase(subject.upper(), pattern.upper().replace("[", "[[]"))
 
 
-def _stated_keywords(deck: "Deck") -> set[str]:
+def measured_keywords(deck: "Deck", series: Series) -> list[str]:
     """A rate that every WCONHIST record leaves out was not measured, though it counts as zero."""
     records = deck.records("WCONHIST")
-    return set(_MEASURED) - {
+    stated = {key[:4] for key in series} - {
         f"W{name}"
         for name, (item, _) in _PRODUCED.items()
         if all(item in record["defaulted"] for record in records)
     }
+    return [keyword for keyword in _MEASURED if keyword in stated]
 
 
 def _rates(period: Period, phases: frozenset[str]) -> dict[str, tuple[dict[str, float], float]]:

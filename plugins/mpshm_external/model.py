@@ -1,0 +1,66 @@
+"""Runs the user's command on a staged deck."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import mpshm
+from mpshm.deck import (
+    PROPERTIES,
+    ObservedDeck,
+    error_lines,
+    read_summary,
+    run_command,
+    scratch_folder,
+)
+from mpshm_external.settings import ExternalSettings
+
+
+class ExternalModel(mpshm.ForwardModel):
+    """It gives no gradient, so solvers estimate one from an ensemble of runs."""
+
+    name = "external"
+    Settings = ExternalSettings
+    properties = PROPERTIES
+
+    def __init__(self, settings: ExternalSettings, context: mpshm.Context) -> None:
+        super().__init__(settings, context)
+        self._bound = ObservedDeck(settings, strict=False)
+        self.grid = self._bound.grid
+        self.observations, self.held_out = self._bound.observations, self._bound.held_out
+
+    def simulate(self, properties: Mapping[str, Any]) -> mpshm.Response:
+        name = Path(self.settings.command[0]).name
+        with scratch_folder() as folder:
+            deck = self._bound.stage(folder, properties)
+            log = run_command(self._command(deck), folder, timeout=self.settings.timeout, name=name)
+            try:
+                values, held_out, curves = self._bound.results(read_summary(deck))
+            except mpshm.SimulationError as error:
+                raise mpshm.SimulationError(
+                    f"{name}: {error}\n{error_lines(log)}".strip()
+                ) from None
+        return mpshm.Response(
+            values,
+            held_out=held_out,
+            curves={key: mpshm.Curve(*curve) for key, curve in curves.items()},
+        )
+
+    def export(self, properties: Mapping[str, Any], folder: Path) -> None:
+        self._bound.export(folder, properties)
+
+    def input_files(self) -> list[Path]:
+        return list(dict.fromkeys([*self._bound.input_files(), *super().input_files()]))
+
+    def diagnose(self, properties: Mapping[str, Any], response: mpshm.Response) -> list[str]:
+        return self._bound.notes()
+
+    def _command(self, deck: Path) -> list[str | Path]:
+        """With no placeholder, the deck is the last argument."""
+        places = {"{deck}": deck, "{case}": deck.with_suffix(""), "{folder}": deck.parent}
+        command = []
+        for word in self.settings.command:
+            for place, path in places.items():
+                word = word.replace(place, str(path)) if isinstance(word, str) else word
+            command.append(word)
+        return [*command, deck] if tuple(command) == self.settings.command else command
