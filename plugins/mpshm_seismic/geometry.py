@@ -1,0 +1,111 @@
+"""Which SEG-Y trace belongs to which grid column."""
+
+from pathlib import Path
+
+import numpy as np
+
+import mpshm
+from mpshm.formats.segy import Headers
+
+from .settings import Geometry
+
+NO_TRACE = -1
+
+
+def match_traces(path: Path, headers: Headers, grid: mpshm.Grid, geometry: Geometry) -> np.ndarray:
+    """`(nx, ny)`: the number of each column's trace in the file, or `NO_TRACE`."""
+    by = geometry.by or _likely_way(headers, grid, geometry)
+    match = {"order": _by_order, "lines": _by_lines, "coordinates": _by_coordinates}[by]
+    return match(path, headers, grid, geometry)
+
+
+def _likely_way(headers: Headers, grid: mpshm.Grid, geometry: Geometry) -> str:
+    if geometry.model_fields_set & {"origin", "rotation", "x_byte", "y_byte"}:
+        return "coordinates"
+    lines = np.unique(np.column_stack([headers.inlines, headers.crosslines]), axis=0)
+    distinct = [len(np.unique(numbers)) for numbers in lines.T]
+    is_line = min(distinct) == 1 or max(distinct) == len(lines)
+    fills_section = 1 in grid.shape[:2] and len(headers.x) == grid.shape[0] * grid.shape[1]
+    ranged = geometry.inlines or geometry.crosslines
+    return "order" if is_line and fills_section and not ranged else "lines"
+
+
+def _by_order(path: Path, headers: Headers, grid: mpshm.Grid, geometry: Geometry) -> np.ndarray:
+    nx, ny, _ = grid.shape
+    if len(headers.x) != nx * ny:
+        raise mpshm.InputError(
+            f"{path} has {len(headers.x)} traces, but the grid has {nx}x{ny} columns. "
+            'Set geometry.by to "lines" or "coordinates".'
+        )
+    return np.arange(nx * ny).reshape(nx, ny, order="F" if geometry.transpose else "C")
+
+
+def _by_lines(path: Path, headers: Headers, grid: mpshm.Grid, geometry: Geometry) -> np.ndarray:
+    pairs = list(zip(headers.inlines.tolist(), headers.crosslines.tolist(), strict=True))
+    traces = {pair: trace for trace, pair in enumerate(pairs)}
+    if len(traces) < len(pairs):
+        raise mpshm.InputError(
+            f"{path} has {len(pairs)} traces but only {len(traces)} different line numbers at "
+            f"header bytes {geometry.inline_byte} and {geometry.crossline_byte}. Set "
+            'geometry.inline_byte and geometry.crossline_byte, or geometry.by to "coordinates" or '
+            '"order". Gathers must be stacked first.'
+        )
+    nx, ny, _ = grid.shape
+    shape = (ny, nx) if geometry.transpose else (nx, ny)
+    inlines = _lines(path, "inlines", headers.inlines, geometry.inlines, shape[0])
+    crosslines = _lines(path, "crosslines", headers.crosslines, geometry.crosslines, shape[1])
+    found = np.array([[traces.get((i, c), NO_TRACE) for c in crosslines] for i in inlines])
+    if np.all(found == NO_TRACE):
+        raise mpshm.InputError(f"{path} has no trace on those lines; check the geometry table.")
+    return found.T if geometry.transpose else found
+
+
+def _lines(
+    path: Path, kind: str, numbers: np.ndarray, ends: tuple[int, int] | None, count: int
+) -> list[int]:
+    """The line through each of `count` rows of columns."""
+    first, last = int(numbers.min()), int(numbers.max())
+    step = max(int(np.gcd.reduce(numbers - first)), 1)
+    has = f"{path} has {kind} {first} to {last} in steps of {step}"
+    if ends is None and (last - first) // step + 1 != count:
+        raise mpshm.InputError(
+            f"{has}, but the grid has {count} columns along that axis. Give geometry.{kind} = "
+            '[first, last], geometry.transpose = true, or geometry.by = "coordinates".'
+        )
+    ends = ends or (first, last)
+    lines = np.linspace(*ends, count)
+    on_lattice = np.allclose((lines - first + 0.5) % step, 0.5)
+    if not on_lattice or min(ends) < first or max(ends) > last or len(set(lines)) < count:
+        raise mpshm.InputError(
+            f"{has}; geometry.{kind} = {list(ends)} must pick {count} of them, evenly spaced."
+        )
+    return np.round(lines).astype(int).tolist()
+
+
+def _by_coordinates(
+    path: Path, headers: Headers, grid: mpshm.Grid, geometry: Geometry
+) -> np.ndarray:
+    """Of the traces inside a column, the one nearest to its centre."""
+    if len(headers.x) > 1 and np.ptp(headers.x) == np.ptp(headers.y) == 0:
+        raise mpshm.InputError(
+            f"{path} has the same coordinates for all traces at header bytes {geometry.x_byte} "
+            f"and {geometry.y_byte}. Set geometry.x_byte and geometry.y_byte (often 73 and 77)."
+        )
+    origin = geometry.origin or grid.origin[:2]
+    turned = (headers.x - origin[0] + 1j * (headers.y - origin[1])) * np.exp(
+        -1j * np.radians(geometry.rotation)
+    )
+    places = np.round(np.column_stack([turned.real, turned.imag]) / grid.cell_size[:2], 9)
+    inside = np.flatnonzero(np.all((places >= 0) & (places < grid.shape[:2]), axis=1))
+    if not len(inside):
+        raise mpshm.InputError(
+            f"{path}: no trace lies over the grid, whose corner is at {list(origin)}. The traces "
+            f"have x from {headers.x.min():.10g} to {headers.x.max():.10g} and y from "
+            f"{headers.y.min():.10g} to {headers.y.max():.10g}. Set geometry.origin and rotation."
+        )
+    offsets = (places[inside] % 1 - 0.5) * grid.cell_size[:2]
+    nearest_first = inside[np.argsort(np.hypot(*offsets.T), kind="stable")]
+    columns, first = np.unique(places[nearest_first].astype(int), axis=0, return_index=True)
+    found = np.full(grid.shape[:2], NO_TRACE)
+    found[tuple(columns.T)] = nearest_first[first]
+    return found

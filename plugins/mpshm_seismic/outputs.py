@@ -1,0 +1,90 @@
+"""What is made of a synthetic: cubes, files, misfit maps and remarks.
+
+`values` are in the order of the survey's data; `times` are the `(traces, nz + 1)` interfaces.
+"""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+import mpshm
+from mpshm.formats.segy import Traces, write_segy
+
+from .survey import Survey
+
+
+def cubes(survey: Survey, grid: mpshm.Grid, values: np.ndarray) -> np.ndarray:
+    result = np.full((*grid.shape[:2], *survey.data.shape[1:]), np.nan)
+    result[tuple(survey.columns.T)] = np.reshape(values, survey.data.shape)
+    return np.moveaxis(result, 2, 0)
+
+
+def on_one_axis(survey: Survey, traces: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, float]:
+    """`(n, samples)` windows that begin at `start`, padded with NaN, and the new first time."""
+    first = np.round((start - start.min()) / survey.dt).astype(int)
+    result = np.full((len(traces), first.max() + traces.shape[1]), np.nan)
+    np.put_along_axis(result, first[:, None] + np.arange(traces.shape[1]), traces, axis=1)
+    return result, float(start.min())
+
+
+def export(survey: Survey, grid: mpshm.Grid, values: np.ndarray, folder: Path) -> None:
+    """One file a stack: SEG-Y with the headers of the observed traces, or else an array."""
+    for s in range(len(survey.angles)):
+        path = _unused(folder, ".sgy" if survey.headers else ".npy")
+        if survey.headers is None:
+            np.save(path, cubes(survey, grid, values)[s].astype(np.float32))
+        else:
+            stack = np.reshape(values, survey.data.shape)[:, s]
+            traces, start = on_one_axis(survey, stack, survey.start)
+            write_segy(path, Traces(np.nan_to_num(traces), survey.dt, start), survey.headers)
+
+
+def _unused(folder: Path, suffix: str) -> Path:
+    """Numbers go on from those of another seismic table of the case."""
+    return folder / f"synthetic_{len(list(folder.glob('synthetic_*'))) + 1}{suffix}"
+
+
+def decorrelation(survey: Survey, values: np.ndarray) -> np.ndarray:
+    """`(traces, 1)`: one less the correlation with the observed trace, averaged over stacks."""
+    a, b = (
+        traces - traces.mean(axis=2, keepdims=True)
+        for traces in (survey.data, np.reshape(values, survey.data.shape))
+    )
+    aa, ab, bb = (np.einsum("tsn,tsn->ts", *pair) for pair in ((a, a), (a, b), (b, b)))
+    # Two flat traces agree; a flat one has nothing in common with any other.
+    floor = (1e-6 * survey.errors) ** 2
+    correlation = (ab + floor) / np.sqrt((aa + floor) * (bb + floor))
+    return np.maximum(1 - correlation.mean(axis=1, keepdims=True), 0)
+
+
+def local_residuals(survey: Survey, values: np.ndarray, times: np.ndarray | None) -> np.ndarray:
+    """The root-mean-square residual, in errors, within a wavelet's duration of each cell."""
+    residuals = (np.reshape(values, survey.data.shape) - survey.data) / survey.errors[:, None]
+    squares = np.mean(residuals**2, axis=1)
+    if times is None:
+        return np.sqrt(squares.mean(axis=1, keepdims=True))
+    squares = gaussian_filter1d(squares, survey.duration / survey.dt, truncate=3)
+    samples = ((times[:, :-1] + times[:, 1:]) / 2 - survey.start[:, None]) / survey.dt
+    nearest = np.clip(np.round(samples), 0, squares.shape[1] - 1).astype(int)
+    return np.sqrt(np.take_along_axis(squares, nearest, axis=1))
+
+
+def remarks(survey: Survey, grid: mpshm.Grid, times: np.ndarray) -> list[str]:
+    """Sentences on data that the model cannot explain, and cells that the data do not see."""
+    samples = survey.data.shape[2]
+    ends = survey.start + (samples - 1) * survey.dt
+    sentences = []
+    if blind := int(grid.active.any(axis=2).sum()) - len(survey.columns):
+        sentences.append(f"{blind} active columns have no trace that is live in every stack.")
+    unseen = (times[:, 1:] < survey.start[:, None]) | (times[:, :-1] > ends[:, None])
+    if unseen.any():
+        sentences.append(f"{unseen.mean():.1%} of the cells lie outside the times of the traces.")
+    reach = 4 * survey.duration
+    near = np.minimum(times[:, -1] + reach, ends) - np.maximum(times[:, 0] - reach, survey.start)
+    if (far := 1 - near.mean() / (samples * survey.dt)) > 0.5:
+        sentences.append(
+            f"{far:.0%} of the samples lie too far from the grid for any model to explain. Keep "
+            f"the rest with window = [{-reach:.3f}, {np.ptp(times, axis=1).max() + reach:.3f}]."
+        )
+    return sentences
