@@ -1,6 +1,5 @@
 """Turns errors into one message and an exit status."""
 
-import errno
 import signal
 import sys
 from collections.abc import Sequence
@@ -11,7 +10,6 @@ from mpshm.model.errors import InputError, SimulationError
 
 BAD_INPUT = 2
 FAILED = 1
-RESUME = "The same command goes on from the last checkpoint."
 
 
 class _Interrupted(BaseException):
@@ -28,11 +26,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         app(arguments, prog_name="mpshm")
     except InputError as error:
         _exit(f"Error: {error}", BAD_INPUT)
-    except SimulationError as error:
+    except (SimulationError, OSError) as error:
         _exit(f"Error: {error}", FAILED)
-    except OSError as error:
-        full = getattr(error.__cause__, "errno", error.errno) in (errno.ENOSPC, errno.EDQUOT)
-        _exit(f"Error: {error}{f' Make room on the disk. {RESUME}' if full else ''}", FAILED)
     except _Interrupted:
         _exit("Interrupted. A run goes on from its last checkpoint if you repeat it.", FAILED)
     finally:

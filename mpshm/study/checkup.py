@@ -21,7 +21,6 @@ from mpshm.study.running.processes import usable_cores
 
 GOOD_GRADIENT = 0.05
 USABLE_GRADIENT = 0.5
-USUAL_RUNS = 40
 T = TypeVar("T")
 
 
@@ -155,7 +154,8 @@ def _check_proxy(
 
 def _estimate(plan: Plan, cost: _Cost) -> str:
     job = plan.job
-    runs = job.max_simulations or getattr(job.settings, "iterations", None) or USUAL_RUNS
+    usual = getattr(job.settings, "iterations", None) or getattr(job.method, "usual_runs", 40)
+    runs = min(usual, job.max_simulations or usual)
     with_gradient = job.method and not job.method.needs_simulator
     member = runs * (cost.run + (cost.gradient if with_gradient else 0.0))
     workers = min(plan.members, usable_cores())

@@ -4,7 +4,6 @@ import json
 import os
 import subprocess
 import sys
-import time
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +59,7 @@ class WalkSettings(mpshm.Settings):
     blur: float = 0.0
 
 
-def trouble(member, step):
+def misbehave(member, step):
     """Does what the file named by MPSHM_TEST_TROUBLE asks for at this step, once."""
     path = Path(os.environ.get("MPSHM_TEST_TROUBLE", "none"), f"{member}-{step}")
     if not path.exists():
@@ -102,11 +101,10 @@ def walk(problem, settings, seed, journal):
         if misfit <= state["misfit"]:
             state |= {"codes": trial, "misfit": misfit}
         journal.append("samples", state["codes"])
-        trouble(seed.spawn_key[0], state["step"])
+        misbehave(seed.spawn_key[0], state["step"])
         state |= {"step": state["step"] + 1, "rng": rng.bit_generator.state}
         progress = Progress("walking", state["step"] / settings.iterations, state["misfit"], 1.5)
         journal.checkpoint(state, progress)
-        time.sleep(0.001)
     codes = np.where(geology.grid.active, state["codes"], -1)
     pure = geology.facies.properties(codes)
     properties = pure | {"permx": pure["permx"] * (1 + settings.blur)}

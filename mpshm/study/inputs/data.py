@@ -87,7 +87,7 @@ def with_proxies(
     for term in terms:
         try:
             result.append(replace(term, proxy=installed().build_proxy(term.model, context)))
-        except InputError as error:
+        except Exception as error:  # A broken proxy must not stop the model it stands in for.
             result.append(term)
             refusals.append(f"No proxy stands in for '{term.model.name}'. {error}")
     if required and not any(term.proxy for term in result):

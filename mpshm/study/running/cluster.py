@@ -7,7 +7,7 @@ that dask restarts elsewhere goes on from the last checkpoint.
 
 import threading
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import closing, suppress
 from functools import partial
 from importlib.metadata import version
 from typing import Any
@@ -53,73 +53,89 @@ def run_on_cluster(client: Any, job: bytes, keepers: Sequence[Keeper], display: 
     while waiting:
         index, attempt, request, *arguments = requests.get()
         if request == "ended":
-            _close_member(futures[index], waiting.pop(index))
+            # A released task is not computed again when its dask worker goes.
+            future = futures.pop(index)
+            if index in waiting:
+                waiting.pop(index).lost(_why_unfinished(future))
+            future.release()
         elif request == "job" and index in waiting:
             answers[index] = Queue(attempt, client)
             answers[index].put(("answer", job))
         elif index in waiting and answers[index].name == attempt:
             answers[index].put(("answer", waiting[index].serve(request, *arguments)))
+            if request in ("finish", "lost"):
+                del waiting[index]
         else:
-            # Dask has given the member to another worker since; only one may write.
+            # The member has ended, or dask has given it to another worker: only one may write.
             Queue(attempt, client).put(DISMISSED)
     for queue in (requests, *answers.values()):
         queue.close()
 
 
-def _tell_ended(requests: Any, index: int, future: Any) -> None:
+def _tell_ended(requests: Any, index: int, _: Any) -> None:
     if requests.client.status == "running":
-        requests.put((index, "", "ended"))
+        with suppress(OSError, RuntimeError):  # The client may be closing.
+            requests.put((index, "", "ended"))
 
 
-def _close_member(future: Any, keeper: Keeper) -> None:
-    try:
-        death = future.result()
-    except InputError:
-        raise
-    except Exception as error:
-        death = f"The cluster could not run it: {type(error).__name__}: {error}"
-    if death:
-        keeper.lost(death)
+def _why_unfinished(future: Any) -> str:
+    if future.status != "error":
+        return "The cluster cancelled it."
+    error = future.exception()
+    return f"The cluster could not run it: {type(error).__name__}: {error}"
 
 
-def _relay(requests_name: str, client_version: str, index: int) -> str | None:
-    """The task. It returns why its worker process died, if it did."""
-    from distributed import Queue, get_client, get_worker
+def _relay(requests_name: str, client_version: str, index: int) -> None:
+    """The task that runs on a dask worker."""
+    with closing(_Line(requests_name, index)) as line, suppress(_Dismissed):
+        job = line.ask("job")
+        if (own := version("mpshm")) != client_version:
+            line.ask("refuse", f"A dask worker has mpshm {own}; install {client_version} there.")
+        line.worker = Worker(job, threads=1)
+        try:
+            line.worker.run(index, line.ask)
+        except WorkerDied as death:
+            line.ask("lost", str(death))
 
-    if version("mpshm") != client_version:
-        raise InputError(
-            f"A dask worker has mpshm {version('mpshm')}; install {client_version}, as here."
-        )
-    host, client = get_worker(), get_client()
-    requests, answers = Queue(requests_name, client), Queue(f"mpshm-{uuid4().hex}", client)
-    ended = threading.Event()
-    worker: Worker | None = None
 
-    def ask(*request: Any) -> Any:
-        requests.put((index, answers.name, *request))
-        kind, answer = answers.get()
+class _Dismissed(Exception):
+    """The client no longer wants this task."""
+
+
+class _Line:
+    """A task's connection to the client. It ends the `worker` when the client has gone."""
+
+    def __init__(self, requests_name: str, index: int) -> None:
+        from distributed import Queue, get_client, get_worker
+
+        self.worker: Worker | None = None
+        self._index = index
+        self._requests = Queue(requests_name, get_client())
+        self._answers = Queue(f"mpshm-{uuid4().hex}", get_client())
+        self._closed = threading.Event()
+        host = get_worker()
+        task = host.state.tasks[host.get_current_task()]
+        threading.Thread(target=self._watch, args=(task,), daemon=True).start()
+
+    def ask(self, *request: Any) -> Any:
+        self._requests.put((self._index, self._answers.name, *request))
+        kind, answer = self._answers.get()
         if kind != "answer":
-            raise WorkerDied("The run was stopped.")
+            raise _Dismissed
         return answer
 
-    def watch(task: Any) -> None:
-        """Dask marks the task when the client has gone, but does not interrupt it."""
-        while not ended.wait(WATCH_SECONDS):
-            if task.state == "cancelled":
-                if worker:
-                    worker.stop()
-                answers.put(DISMISSED)
-                return
+    def close(self) -> None:
+        self._closed.set()
+        if self.worker:
+            self.worker.stop()
+        self._requests.close()
+        self._answers.close()
 
-    task = host.state.tasks[host.get_current_task()]
-    threading.Thread(target=watch, args=(task,), daemon=True).start()
-    with ExitStack() as cleanup:
-        for action in (requests.close, answers.close, ended.set):
-            cleanup.callback(action)
-        try:
-            worker = Worker(ask("job"), threads=1)
-            cleanup.callback(worker.stop)
-            worker.run(index, ask)
-        except WorkerDied as death:
-            return str(death)
-    return None
+    def _watch(self, task: Any) -> None:
+        """Dask marks a task that nobody waits for, but does not interrupt it."""
+        while not self._closed.wait(WATCH_SECONDS):
+            if task.state == "cancelled":
+                self._answers.put(DISMISSED)
+                if self.worker:
+                    self.worker.stop()
+                return

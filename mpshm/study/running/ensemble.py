@@ -23,7 +23,7 @@ def run_members(
     workers: int | None,
     client: Any,
 ) -> None:
-    """Run them on the dask `client` if there is one, else on `workers` processes, or in this one."""
+    """Run them on the dask `client` if there is one, else on `workers` processes, or here."""
     keepers = [Keeper(folder, index, display) for index in indices]
     count = min(workers or usable_cores(), len(keepers))
     if client or count > 1:

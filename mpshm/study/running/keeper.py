@@ -10,7 +10,7 @@ from mpshm.study.store import layout
 from mpshm.study.store.files import LocalFiles, StorageError
 from mpshm.study.store.packing import strict_json
 
-REQUESTS = ("read", "write", "append", "resume", "announce", "finish", "refuse", "halt")
+REQUESTS = ("read", "write", "append", "resume", "announce", "finish", "lost", "refuse", "halt")
 
 
 class Keeper(LocalFiles):

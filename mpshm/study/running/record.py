@@ -16,7 +16,7 @@ from mpshm.solvers.likelihood import Likelihood, readable
 from mpshm.study.running.export import export_model
 from mpshm.study.running.job import Job
 from mpshm.study.store import layout
-from mpshm.study.store.files import Files
+from mpshm.study.store.files import NO_ROOM, Files
 from mpshm.study.store.packing import pack
 
 
@@ -110,6 +110,8 @@ def _store_figures(solution: Solution, likelihood: Likelihood, files: Files) -> 
             drawn = model.figures(readable(model, solution.properties), response)
             pictures = {caption: _png(figure) for caption, figure in drawn.items()}
         except Exception as error:
+            if isinstance(error, OSError) and error.errno in NO_ROOM:
+                raise
             notes.append(f"Model '{model.name}' could not draw its figures: {error}")
             continue
         for caption, picture in pictures.items():

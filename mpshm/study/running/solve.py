@@ -1,6 +1,5 @@
 """One member, from its start or last checkpoint to its stored record."""
 
-import errno
 import traceback
 from dataclasses import asdict
 from typing import Any
@@ -14,11 +13,9 @@ from mpshm.study.running import record
 from mpshm.study.running.job import Job
 from mpshm.study.running.keeper import Keeper
 from mpshm.study.store import layout
-from mpshm.study.store.files import StorageError
+from mpshm.study.store.files import MAKE_ROOM, NO_ROOM, StorageError
 from mpshm.study.store.journal import StoredJournal
 from mpshm.study.store.packing import strict_json
-
-NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def run_member(job: Job, index: int, keeper: Keeper) -> None:
@@ -38,7 +35,9 @@ def run_member(job: Job, index: int, keeper: Keeper) -> None:
         return keeper.refuse(str(error))
     except (Exception, SystemExit) as error:
         if isinstance(error, OSError) and error.errno in NO_ROOM:
-            return keeper.halt(f"A member has no room for its temporary files: {error}.")
+            return keeper.halt(
+                f"A member has no room for its temporary files: {error}. {MAKE_ROOM}"
+            )
         keeper.write(layout.ERROR, traceback.format_exc().encode(errors="backslashreplace"))
         kind = "" if isinstance(error, SimulationError) else f"{type(error).__name__}: "
         summary = {"status": "failed", "error": f"{kind}{error}"}

@@ -1,5 +1,6 @@
 """Writes that survive an interruption."""
 
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -7,6 +8,8 @@ from pathlib import Path
 from typing import Protocol
 
 PARTIAL = ".partial"
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+MAKE_ROOM = "Make room on the disk; the same command then goes on from the last checkpoint."
 
 
 class StorageError(OSError):
@@ -67,4 +70,5 @@ class LocalFiles:
             yield path
         except OSError as error:
             shown = str(path).removesuffix(PARTIAL)
-            raise StorageError(f"Cannot write {shown}: {error.strerror}.") from error
+            fix = f" {MAKE_ROOM}" if error.errno in NO_ROOM else ""
+            raise StorageError(f"Cannot write {shown}: {error.strerror}.{fix}") from error

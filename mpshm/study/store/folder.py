@@ -10,7 +10,7 @@ from filelock import FileLock, Timeout
 
 from mpshm.model.errors import InputError
 from mpshm.study.store import layout
-from mpshm.study.store.files import PARTIAL, LocalFiles
+from mpshm.study.store.files import NO_ROOM, PARTIAL, LocalFiles
 from mpshm.study.store.packing import pack, strict_json
 
 ELSEWHERE = "Choose another folder for the results"
@@ -53,7 +53,9 @@ def locked(folder: Path) -> Iterator[None]:
         raise InputError(
             f"Another mpshm is working in {folder}. Wait for it, or stop it."
         ) from None
-    except (PermissionError, NotADirectoryError, FileNotFoundError, FileExistsError) as error:
+    except OSError as error:
+        if error.errno in NO_ROOM:
+            raise
         raise InputError(f"Cannot write in {folder}: {error.strerror}. {ELSEWHERE}.") from None
     try:
         yield
