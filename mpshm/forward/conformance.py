@@ -14,7 +14,20 @@ from mpshm.model.arrays import Array, Properties
 
 __all__ = ["Conformance", "check_forward_model", "gradient_error"]
 
-_TYPICAL = {"permx": 200.0, "permy": 200.0, "permz": 20.0, "poro": 0.2, "ntg": 0.7, "clay": 0.2}
+_TYPICAL = {
+    "permx": 200.0,
+    "permy": 200.0,
+    "permz": 20.0,
+    "poro": 0.2,
+    "ntg": 0.7,
+    "clay": 0.2,
+    "vp": 3000.0,
+    "vs": 1500.0,
+    "density": 2300.0,
+    "matrix_vp": 4000.0,
+    "matrix_density": 2650.0,
+    "velocity": 2000.0,
+}
 _REPEATABLE = 1e-6
 """Two runs may differ by the last digits of a float32."""
 
