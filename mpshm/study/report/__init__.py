@@ -1,0 +1,5 @@
+"""The report of a stored run: one HTML file, with no script and no outside resource."""
+
+from mpshm.study.report.page import write_report
+
+__all__ = ["write_report"]
