@@ -154,9 +154,10 @@ def _check_proxy(
 
 def _estimate(plan: Plan, cost: _Cost) -> str:
     job = plan.job
-    usual = getattr(job.settings, "iterations", None) or getattr(job.method, "usual_runs", 40)
+    assert job.method
+    usual = getattr(job.settings, "iterations", None) or job.method.usual_runs
     runs = min(usual, job.max_simulations or usual)
-    with_gradient = job.method and not job.method.needs_simulator
+    with_gradient = not job.method.needs_simulator
     member = runs * (cost.run + (cost.gradient if with_gradient else 0.0))
     workers = min(plan.members, usable_cores())
     total = member * ceil(plan.members / workers)

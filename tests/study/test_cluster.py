@@ -69,7 +69,7 @@ def test_a_run_survives_a_killed_client_and_a_killed_worker(tmp_path, trouble, s
         dask_worker.kill()
         wait_for_end(member, simulator)
         assert contents(running.result(timeout=120).folder) == expected
-    assert never_repeated.exists()
+    never_repeated.unlink()
 
     trouble(0, 1, "crash")
     result = run(make_case(members=2), tmp_path / "crash", workers=None, scheduler=scheduler)

@@ -87,7 +87,7 @@ def test_a_disk_that_fills_at_any_write_resumes_to_the_same_files(
     expected = contents(run(case, tmp_path / "whole").folder)
     for limit in range(writes):
         writes, room = 0, limit
-        with pytest.raises(OSError, match="No space left on device. Make room"):
+        with pytest.raises(OSError, match=r"No space left on device\. Make room"):
             run(case, tmp_path / str(limit))
         room = None
         assert contents(run(case, tmp_path / str(limit)).folder) == expected

@@ -39,43 +39,62 @@ def connect(address: str) -> Any:
 
 
 def run_on_cluster(client: Any, job: bytes, keepers: Sequence[Keeper], display: Display) -> None:
-    from distributed import Queue
-
     if not client.nthreads():
         display.say("The scheduler has no workers yet; waiting for some.")
-    requests = Queue(f"mpshm-{uuid4().hex}", client)
-    waiting = {keeper.index: keeper for keeper in keepers}
-    task = partial(client.submit, _relay, requests.name, version("mpshm"), pure=False)
-    futures = {index: task(index) for index in waiting}
-    for index, future in futures.items():
-        future.add_done_callback(partial(_tell_ended, requests, index))
-    answers: dict[int, Any] = {}
-    while waiting:
-        index, attempt, request, *arguments = requests.get()
+    with closing(_Exchange(client, job, keepers)) as exchange:
+        while exchange.waiting:
+            exchange.answer_one()
+
+
+class _Exchange:
+    """The client's end: submits a task for each member, and answers their requests.
+
+    A request names its attempt, which is also the name of the queue for the answer.
+    """
+
+    def __init__(self, client: Any, job: bytes, keepers: Sequence[Keeper]) -> None:
+        from distributed import Queue
+
+        self.waiting = {keeper.index: keeper for keeper in keepers}
+        self._job, self._queue = job, partial(Queue, client=client)
+        self._requests = self._queue(f"mpshm-{uuid4().hex}")
+        self._answers: dict[int, Any] = {}
+        self._open, self._lock = True, threading.Lock()
+        submit = partial(client.submit, _relay, self._requests.name, version("mpshm"), pure=False)
+        self._futures = {index: submit(index) for index in self.waiting}
+        for index, future in self._futures.items():
+            future.add_done_callback(partial(self._tell_ended, index))
+
+    def answer_one(self) -> None:
+        index, attempt, request, *arguments = self._requests.get()
         if request == "ended":
+            future = self._futures.pop(index)
+            if index in self.waiting:
+                self.waiting.pop(index).lost(_why_unfinished(future))
             # A released task is not computed again when its dask worker goes.
-            future = futures.pop(index)
-            if index in waiting:
-                waiting.pop(index).lost(_why_unfinished(future))
             future.release()
-        elif request == "job" and index in waiting:
-            answers[index] = Queue(attempt, client)
-            answers[index].put(("answer", job))
-        elif index in waiting and answers[index].name == attempt:
-            answers[index].put(("answer", waiting[index].serve(request, *arguments)))
+        elif index in self.waiting and request == "job":
+            self._answers[index] = self._queue(attempt)
+            self._answers[index].put(("answer", self._job))
+        elif index in self.waiting and self._answers[index].name == attempt:
+            self._answers[index].put(("answer", self.waiting[index].serve(request, *arguments)))
             if request in ("finish", "lost"):
-                del waiting[index]
+                del self.waiting[index]
         else:
             # The member has ended, or dask has given it to another worker: only one may write.
-            Queue(attempt, client).put(DISMISSED)
-    for queue in (requests, *answers.values()):
-        queue.close()
+            with closing(self._queue(attempt)) as answers:
+                answers.put(DISMISSED)
 
+    def close(self) -> None:
+        with self._lock:
+            self._open = False
+        for queue in (self._requests, *self._answers.values()):
+            queue.close()
 
-def _tell_ended(requests: Any, index: int, _: Any) -> None:
-    if requests.client.status == "running":
-        with suppress(OSError, RuntimeError):  # The client may be closing.
-            requests.put((index, "", "ended"))
+    def _tell_ended(self, index: int, _: Any) -> None:
+        with self._lock:
+            if self._open:
+                self._requests.put((index, "", "ended"))
 
 
 def _why_unfinished(future: Any) -> str:
