@@ -1,4 +1,15 @@
+from .impedance import invert_traces as invert_traces
+from .kriging import Kriging as Kriging
+from .kriging import collocated_cokriging as collocated_cokriging
 from .objects import channels as channels
 from .objects import lobes as lobes
+from .scenarios import VolumeDistribution as VolumeDistribution
 from .sequential import sequential_gaussian as sequential_gaussian
 from .simulators import SIMULATORS as SIMULATORS
+from .structure import depth_surfaces as depth_surfaces
+from .variography import experimental_variogram as experimental_variogram
+from .variography import fit_variogram as fit_variogram
+from .volumes import gross_rock_volume as gross_rock_volume
+from .volumes import in_place_volume as in_place_volume
+from .volumes import reservoir_volumes as reservoir_volumes
+from .volumes import sample_inputs as sample_inputs

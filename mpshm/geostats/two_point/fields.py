@@ -49,7 +49,7 @@ def varying_properties(geology: Geology) -> list[str]:
 def correlate(geology: Geology, independent: dict[str, Array]) -> dict[str, Array]:
     """Give independent scores their stated correlations with porosity."""
     scores = dict(independent)
-    for name, rho in getattr(geology, "correlations", {}).items():
+    for name, rho in geology.correlations.items():
         if name != LEADING_PROPERTY and {name, LEADING_PROPERTY} <= scores.keys():
             scores[name] = rho * scores[LEADING_PROPERTY] + np.sqrt(1 - rho**2) * scores[name]
     return scores

@@ -19,7 +19,7 @@ def fill_indicators(
     rng: np.random.Generator,
 ) -> None:
     """Draw the active `UNKNOWN` cells of a C-ordered array of facies indices, in place."""
-    for path, kriging in random_walk(facies != UNKNOWN, active, variogram, rng):
+    for path, kriging in random_walk(facies != UNKNOWN, active, variogram, rng, convex=True):
         draw_indicators(
             facies.reshape(-1),
             path,
@@ -52,7 +52,7 @@ def draw_indicators(
 ) -> None:
     """Turn each row of uniform numbers in `draws` into facies indices along `path`.
 
-    `p_k = proportion_k + sum(weight * (indicator_k - proportion_k))`, clipped at zero. The flat
+    `p_k = proportion_k + sum(weight * (indicator_k - proportion_k))`, with convex weights. The flat
     array `facies` is left holding the last row.
     """
     count = len(proportions)

@@ -10,7 +10,9 @@ from mpshm.geostats.two_point.covariance import reach, unit_range_transform
 from mpshm.model.arrays import Array, Shape
 from mpshm.model.variogram import Variogram
 
-NEIGHBOURS = 16
+NEIGHBOURS = 32
+"""With 16, a 3D variogram comes out 10-15% too low at half its range."""
+CONVEX_NEIGHBOURS = 16
 TABLE_STEPS = 8192
 """Entries of the covariance table for each practical range."""
 JITTER = 1e-5
@@ -45,11 +47,15 @@ class Neighbourhood:
             np.arange(2 * TABLE_STEPS + 3) / TABLE_STEPS * model.len_scale
         )
 
-    def weigh(self, known: Array, path: Array) -> Weights:
-        """Weights for the flat cells of `path`, which are then marked in the mask `known`."""
-        size = (len(path), NEIGHBOURS)
-        result = Weights(np.empty(size, np.int64), np.zeros(size), np.empty(len(path)))
-        _weigh(known, path, self._offsets, self._transform, self._table, *result)
+    def weigh(self, known: Array, path: Array, *, convex: bool = False) -> Weights:
+        """Weights for the flat cells of `path`, which are then marked in the mask `known`.
+
+        `convex` weights are not negative and sum to at most 1, so kriged indicators are
+        probabilities as they stand. Clipping those afterwards would inflate the rare facies.
+        """
+        size = (len(path), CONVEX_NEIGHBOURS if convex else NEIGHBOURS)
+        result = Weights(np.empty(size, np.int64), np.empty(size), np.empty(len(path)))
+        _weigh(known, path, self._offsets, self._transform, self._table, convex, *result)
         return result
 
 
@@ -65,6 +71,7 @@ def _weigh(
     offsets: Array,
     transform: Array,
     table: Array,
+    convex: bool,
     cells: Array,
     weights: Array,
     sd: Array,
@@ -88,9 +95,25 @@ def _weigh(
                 count += 1
                 if count == most:
                     break
+        while True:
+            places[count] = 0.0
+            sd[step] = _solve(places, count, table, factor, weights[step])
+            kept, total = 0, 0.0
+            for n in range(count):
+                if weights[step, n] > 0 or not convex:
+                    cells[step, kept] = cells[step, n]
+                    for axis in range(3):
+                        places[kept, axis] = places[n, axis]
+                    total += weights[step, n]
+                    kept += 1
+            if kept == count:
+                break
+            count = kept
+        if convex and total > 1:
+            for n in range(count):
+                weights[step, n] /= total
         cells[step, count:] = path[step]
-        places[count] = 0.0
-        sd[step] = _solve(places, count, table, factor, weights[step])
+        weights[step, count:] = 0.0
         known[i, j, k] = True
 
 
@@ -108,18 +131,18 @@ def _solve(places: Array, count: int, table: Array, factor: Array, weights: Arra
                 table[entry + 1] - table[entry]
             )
         factor[row, row] = 1.0 + JITTER
-    for column in range(count):
-        pivot = np.sqrt(max(factor[column, column], JITTER))
-        factor[column, column] = pivot
-        for row in range(column + 1, count + 1):
-            scaled = factor[row, column] / pivot
-            factor[row, column] = scaled
-            factor[column, row] = scaled
-            for later in range(column + 1, row + 1):
-                factor[row, later] -= scaled * factor[column, later]
+    for column in range(count + 1):
+        for row in range(column, count + 1):
+            total = factor[row, column]
+            for earlier in range(column):
+                total -= factor[row, earlier] * factor[column, earlier]
+            if row == column:
+                factor[row, row] = np.sqrt(max(total, JITTER))
+            else:
+                factor[row, column] = total / factor[column, column]
     for row in range(count - 1, -1, -1):
         total = factor[count, row]
         for later in range(row + 1, count):
-            total -= factor[row, later] * weights[later]
+            total -= factor[later, row] * weights[later]
         weights[row] = total / factor[row, row]
-    return np.sqrt(max(factor[count, count], 0.0))
+    return factor[count, count]

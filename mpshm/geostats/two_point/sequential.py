@@ -67,14 +67,19 @@ def _secondary_part(
 
 
 def random_walk(
-    known: Array, wanted: Array, variogram: Variogram, rng: np.random.Generator
+    known: Array,
+    wanted: Array,
+    variogram: Variogram,
+    rng: np.random.Generator,
+    *,
+    convex: bool = False,
 ) -> Iterator[tuple[Array, Weights]]:
     """Stretches of a random path over the `wanted` cells not yet `known`, with their weights."""
-    path = rng.permutation(np.flatnonzero(wanted & ~known))
     search = neighbourhood(known.shape, variogram)
+    path = rng.permutation(np.flatnonzero(wanted & ~known))
     for start in range(0, len(path), STRETCH):
         stretch = path[start : start + STRETCH]
-        yield stretch, search.weigh(known, stretch)
+        yield stretch, search.weigh(known, stretch, convex=convex)
 
 
 def fill_gaussian(

@@ -11,8 +11,8 @@ from mpshm.geostats.two_point.sequential import fill_gaussian
 from mpshm.model.arrays import UNKNOWN, Array
 from mpshm.model.variogram import Variogram
 
-GIBBS_UPDATES = 200_000
-FEWEST_SWEEPS, MOST_SWEEPS = 50, 1000
+GIBBS_UPDATES = 100_000
+FEWEST_SWEEPS, MOST_SWEEPS = 40, 500
 
 
 def fill_truncated(
