@@ -60,8 +60,10 @@ def options(
 
 @app.command()
 def demo(
-    out: Out,
     name: Annotated[str, typer.Argument(help="channels, seismic or joint.")] = "channels",
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The results' folder; by default demo-NAME.")
+    ] = None,
     members: Members = None,
     seed: Seed = None,
     workers: Workers = None,
@@ -69,7 +71,8 @@ def demo(
     """Run a bundled case from end to end."""
     from mpshm.study.demos import copy_demo, load_demo
 
-    result = load_demo(name, _solver_keys(members, seed)).run(out, workers=workers)
+    case = load_demo(name, _solver_keys(members, seed))
+    result = case.run(out or f"demo-{name}", workers=workers)
     print(f"The case, to edit and run: {copy_demo(name, result)}")
     print_result(result)
 

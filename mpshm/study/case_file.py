@@ -42,7 +42,9 @@ def load_case(
             tables[name] = {**tables.get(name, {}), **(changes or {})}
         return Case(**tables, folder=folder, title=title)
     except InputError as error:
-        error.args = (f"{path}: {error}",)
+        # A message that opens with the path of another file has said where the fault lies.
+        if not str(error).startswith(folder.anchor):
+            error.args = (f"{path}: {error}",)
         raise
 
 

@@ -103,7 +103,8 @@ def _check_term(
         f"{len(model.observations):,} or less is matched."
     )
     yield from (f"  {sentence}" for sentence in model.diagnose(properties, response))
-    yield f"  {_check_gradient(model, properties, response, cost)}"
+    # With a proxy, the method takes its gradients from that.
+    yield f"  {_check_gradient(model, properties, response, _Cost() if term.proxy else cost)}"
     if term.proxy:
         yield f"  {_check_proxy(term.proxy, likelihood, properties, response, seconds)}"
 
@@ -164,5 +165,5 @@ def _estimate(plan: Plan, cost: _Cost) -> str:
     return (
         f"Cost: at {runs:,} runs a member, the forward models take about {duration_text(total)} "
         f"for {counted(plan.members, 'member')} on {counted(workers, 'worker')}. "
-        "The prior's own work comes on top."
+        "The method's own work, on the prior and any proxy, comes on top."
     )

@@ -22,6 +22,8 @@ def as_json(value: Any) -> Any:
         return {str(key): as_json(item) for key, item in dict(value).items()}
     if isinstance(value, list | tuple):
         return [as_json(item) for item in value]
+    if isinstance(value, set | frozenset):
+        return sorted(map(as_json, value), key=str)
     if isinstance(value, np.generic):
         return as_json(value.item())
     if isinstance(value, np.ndarray):

@@ -44,6 +44,20 @@ def test_the_decks_grid_reaches_a_model_listed_before_it(plugins):
     assert case.geology.grid.active.sum() == 29
 
 
+def test_a_faulty_model_is_named(plugins):
+    class Buggy(RowMeans):
+        def __init__(self, settings, context):
+            raise KeyError("depth")
+
+    mpshm.register(Buggy)
+    with pytest.raises(KeyError, match="Raised by model 'rows' of plugin Buggy"):
+        make_case(data={"model": "rows"})
+    model = rows()
+    del model.observations
+    with pytest.raises(mpshm.InputError, match="RowMeans has no observations"):
+        make_case(data=model)
+
+
 def test_grids_that_differ_are_refused():
     with pytest.raises(mpshm.InputError, match=r"number 2: model 'rows' has a 6x4x1 grid"):
         make_case(data=[rows(), rows(shape=(6, 4))])

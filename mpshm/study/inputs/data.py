@@ -18,6 +18,12 @@ from mpshm.solvers.likelihood import DataTerm
 from mpshm.study.inputs.facies import check_properties
 from mpshm.study.inputs.tables import DataTable, GridTable, split
 
+PARTS = {
+    "name": "give the class one",
+    "memory": "call super().__init__(settings, context)",
+    "observations": "set self.observations in __init__",
+}
+
 
 @dataclass
 class _Entry:
@@ -36,7 +42,14 @@ class _Entry:
 
     def build(self, context: Context, folder: Path) -> ForwardModel:
         if isinstance(self.model, str):
-            self.model = installed().build(self.model, self.settings, context, self.where, folder)
+            name, plugins = self.model, installed()
+            try:
+                self.model = plugins.build(name, self.settings, context, self.where, folder)
+            except InputError:
+                raise
+            except Exception as error:
+                error.add_note(f"Raised by model '{name}' of plugin {plugins.offers[name].origin}.")
+                raise
         if not hasattr(self.model, "grid") and context.grid is not None:
             self.model.grid = context.grid
         return self.model
@@ -107,6 +120,10 @@ def _entry(table: Any, where: str) -> _Entry:
     shared = DataTable.from_table(own, where)
     if not isinstance(shared.model, str | ForwardModel):
         raise InputError(f'{where}: model must be a name in quotes, such as "flow".')
+    if isinstance(shared.model, ForwardModel):
+        for part, fix in PARTS.items():
+            if not hasattr(shared.model, part):
+                raise InputError(f"{where}: {type(shared.model).__name__} has no {part}; {fix}.")
     accepted = _accepted_keys(shared.model)
     for key in rest:
         if accepted is not None and key not in accepted:
