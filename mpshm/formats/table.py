@@ -25,6 +25,10 @@ Row: TypeAlias = tuple[int, list[str]]
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
+_TOTALS = frozenset({"total", "totals", "grand total", "sum", "average", "mean"})
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[a-z]+3?/[a-z]+3?|s?m3?|ft|md|days?|bar[as]?|psia?|stb|mscf|%", re.IGNORECASE
+)
 
 
 def column_key(title: str) -> str:
@@ -225,8 +229,13 @@ def _is_comment(cells: Sequence[str]) -> bool:
 
 
 def _data_rows(rows: Iterable[Row], titles: list[str]) -> list[Row]:
-    """Joined files repeat their header."""
-    return [row for row in rows if any(row[1]) and not _is_comment(row[1]) and row[1] != titles]
+    """Without comments, the headers of joined files, a first row of units or a last of totals."""
+    kept = [row for row in rows if any(row[1]) and not _is_comment(row[1]) and row[1] != titles]
+    if kept and all(is_missing(cell) or _UNIT.fullmatch(cell) for cell in kept[0][1]):
+        del kept[0]
+    if kept and next(filter(None, kept[-1][1])).lower().rstrip(":") in _TOTALS:
+        del kept[-1]
+    return kept
 
 
 def _nonblank_lines(text: str) -> Iterator[tuple[int, str]]:

@@ -19,7 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # Windows-1252, with Latin-1 for the five bytes that it leaves undefined.
-_WESTERN = "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(256))
+_WESTERN = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
 
 
 def read_bytes(path: str | Path, max_bytes: int = MAX_BYTES) -> bytes:
@@ -53,11 +53,9 @@ def decode(data: bytes, where: str) -> str:
                 f"{where} starts as {encoding.upper()} text but is damaged. Save it again as UTF-8."
             ) from None
     else:
-        data = data.removeprefix(codecs.BOM_UTF8)
-        try:
-            text = data.decode("utf-8")
-        except UnicodeDecodeError:
-            text = data.decode("latin-1").translate(_WESTERN)
+        # Byte by byte, since a file that several editors have touched holds both.
+        text = data.decode("utf-8-sig", "surrogateescape")
+        text = re.sub("[\udc80-\udcff]+", lambda stray: stray[0].translate(_WESTERN), text)
     text = text.rstrip("\x00\x1a")  # padding, and the end-of-file mark of DOS
     if "\x00" in text:
         raise InputError(f"{where} is not a text file. Save or export it as text.")

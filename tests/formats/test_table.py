@@ -42,6 +42,7 @@ def workbook(tmp_path):
         'The key value of 5" wells\n\nExported, 2020\n'
         ' key , value\nP 1, "1,234.5"\n# "a note\nP2,-.25',
         '# key value\n"P 1"   1234.5\n  P2\t-0.25\n',
+        "key,value\n-,SM3/DAY\nP 1,1234.5\nP2,-0.25\nTotal,1234.25\n",
         "key|value\nP 1|1'234.5\nkey|value\nP2|-0.25\n",
         'key,value,note\nP 1,1234.5,"two\nlines"\nP2,-0.25\n',
     ],

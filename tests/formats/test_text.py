@@ -14,6 +14,10 @@ def test_every_encoding_and_line_end_gives_the_same_text(encoding, end):
     assert decode(TEXT.replace("\n", end).encode(encoding), "file") == TEXT
 
 
+def test_one_legacy_byte_leaves_the_utf_8_around_it_alone():
+    assert decode("ø ".encode() + "é".encode("cp1252"), "file") == "ø é"
+
+
 def test_bytes_that_windows_leaves_undefined_and_an_end_mark_are_tolerated():
     assert decode(b"-- \x81\xe9\n1\x1a", "file") == "-- \x81é\n1"
 

@@ -64,7 +64,8 @@ class _Axis:
 
     def _scaled(self, values: ArrayLike) -> Array:
         array = np.ravel(np.asarray(values, dtype=float))
-        return np.log10(np.where(array > 0, array, np.nan)) if self._log else array
+        with np.errstate(divide="ignore", invalid="ignore"):  # zero goes to the axis's low end
+            return np.log10(array) if self._log else array
 
     def place(self, values: ArrayLike) -> Array:
         share = (self._scaled(values) - self._low) / (self._high - self._low)

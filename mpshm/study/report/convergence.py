@@ -7,7 +7,7 @@ import numpy as np
 
 from mpshm.study.member import Member
 from mpshm.study.report.charts import Mark, chart
-from mpshm.study.report.parts import Group, Key, Table, number
+from mpshm.study.report.parts import Group, Key, Table, counted, number
 from mpshm.study.result import Result
 
 MAX_HISTORIES = 30
@@ -38,7 +38,7 @@ def history(result: Result) -> Iterator[Group]:
     if any((point.prior_misfit or 0) > 0 for point in best.history):
         charts.append(chart("Prior misfit", lines("prior_misfit"), x_label, "", log="y", zero="x"))
     legend = [Key(f"member {best.name}", "best"), Key("number of data", "limit")]
-    legend += [Key(f"{len(others)} other members", "other")] * bool(others)
+    legend += [Key(counted(len(others), "other member"), "other")] * bool(others)
     yield Group(legend=legend, panels=charts, size="large", table=_stages(best))
     if curve := best.statistics.get("l_curve"):
         yield _l_curve(curve)
@@ -46,11 +46,8 @@ def history(result: Result) -> Iterator[Group]:
 
 def _stages(member: Member) -> Table | None:
     stages = [list(points) for _, points in groupby(member.history, lambda point: point.stage)]
-    rows = [
-        [end.stage, *map(number, (len(before) + 1, end.simulations, end.data_misfit))]
-        for *before, end in stages
-    ]
-    header = ["Stage", "Iterations", "Runs by its end", "Data misfit at its end"]
+    rows = [[end.stage, *map(number, (end.simulations, end.data_misfit))] for *_, end in stages]
+    header = ["Stage", "Runs by its end", "Data misfit at its end"]
     return Table(header, rows) if 1 < len(rows) <= MAX_STAGES else None
 
 

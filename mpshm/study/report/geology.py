@@ -8,7 +8,7 @@ from mpshm.model.arrays import UNKNOWN, Array, size_text
 from mpshm.model.facies import LOGARITHMIC
 from mpshm.model.grid import Grid
 from mpshm.solvers.sampling.diagnostics import mds_coordinates
-from mpshm.study.report.charts import Mark, chart
+from mpshm.study.report.charts import HEIGHT, WIDTH, Mark, chart
 from mpshm.study.report.maps import Map, Painter, Scale, facies_scale, known, planes, value_scale
 from mpshm.study.report.parts import Group, Key, Table, number, percent
 from mpshm.study.result import Result
@@ -44,9 +44,9 @@ def model(result: Result) -> Iterator[Group]:
     if len(images) == 1 and len(planes(result.grid)) == 1:
         yield from map_groups(result, "", text, layers, first=images)
     else:
-        yield from map_groups(result, "", text, layers)
         if images:
-            yield Group("Training images" if len(images) > 1 else "", panels=images)
+            yield Group(panels=images)
+        yield from map_groups(result, "", text, layers)
     if (shares := result.confusion(best)) is not None:
         yield confusion(result, shares, f"member {best.name}")
 
@@ -150,6 +150,9 @@ def scaling(result: Result, models: Mapping[str, Sequence[Array]]) -> Group:
     points = mds_coordinates([codes.ravel()[cells] for _, some in sets for codes in some])
     parts = np.split(points, np.cumsum([len(some) for _, some in sets])[:-1])
     marks = [Mark("points", key.style, *xy.T) for (key, _), xy in zip(sets, parts, strict=True)]
+    # An unseen diagonal gives both axes one scale.
+    reach = np.abs(points / (WIDTH, HEIGHT)).max()
+    marks.append(Mark("line", "", *np.outer((WIDTH, HEIGHT), (-reach, reach))))
     return Group(
         "Multidimensional scaling",
         "Each point is a model. Distances stand for the share of cells in which two models differ.",
