@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from mpshm.deck import staging, tables, wells
 from mpshm.deck.calendar import SAME_TIME, Calendar, read_calendar
 from mpshm.deck.geometry import Geometry
-from mpshm.deck.parser import Record, parse
+from mpshm.deck.parser import PROBE_KEYWORDS, Record, parse
 from mpshm.deck.rock import Rock
 from mpshm.deck.schedule import read_periods
 from mpshm.deck.source import Source, read_source
@@ -63,7 +63,7 @@ class Deck:
         for name, records in parsed["keywords"]:
             self._records[name] += records
         written = {keyword.name for keyword in source.keywords}
-        self.keywords = frozenset(self._records.keys() - _PROBE_KEYWORDS.difference(written))
+        self.keywords = frozenset(self._records.keys() - (PROBE_KEYWORDS - written))
         names = [name for name, _ in parsed["keywords"]]
         self.schedule_keywords = frozenset(names[names.index("SCHEDULE") + 1 :])
         self.phases = frozenset(p for p in ("oil", "water", "gas") if p.upper() in self.keywords)
@@ -202,10 +202,6 @@ class Deck:
             wells={name: np.array(list(found)) for name, found in cells.items() if found},
             length_unit=self.units.labels["length"],
         )
-
-
-# What the parsed copy gains in order to number its cells.
-_PROBE_KEYWORDS = frozenset({"REGIONS", "ENDBOX", "EQUALS", "ADD"})
 
 
 def _shape(source: Source) -> Shape:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from mpshm.deck.deck import read_deck
 from mpshm.deck.gather import gather
 from mpshm.deck.settings import DeckSettings
-from mpshm.deck.summary import Summary
+from mpshm.deck.summary import NAME_BYTES, Summary
 from mpshm.model.arrays import Array
 from mpshm.model.errors import InputError, SimulationError
 from mpshm.model.observations import Observations
@@ -126,9 +126,10 @@ def _columns(observations: Observations) -> tuple[tuple[str, ...], Array]:
 def _simulated(observations: Observations, summary: Summary) -> Array:
     keys, days = _columns(observations)
     if missing := [key for key in dict.fromkeys(keys) if key not in summary]:
-        raise InputError(
-            f"The simulator does not write the summary key {missing[0]}. Remove its observations."
-        )
+        fix = "Remove its observations."
+        if len(missing[0].partition(":")[2].encode()) >= NAME_BYTES and missing[0][0] in "WG":
+            fix += f" Or, if two names share their first {NAME_BYTES} characters, shorten them."
+        raise InputError(f"The simulator does not write the summary key {missing[0]}. {fix}")
     steps = summary.steps(days)
     values = np.array([summary[key][step] for key, step in zip(keys, steps, strict=True)])
     for bad in np.flatnonzero(~np.isfinite(values))[:1]:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-GEOMETRY = ("COORD", "ZCORN", "DX", "DY", "DZ", "DXV", "DYV", "DZV", "MINPVV")
+GEOMETRY = ("COORD", "ZCORN", "DX", "DY", "DZ", "DXV", "DYV", "DZV")
 OPERATIONS = ("EQUALS", "COPY", "OPERATE", "OPERATER", "EQUALREG", "COPYREG", "ADD", "MULTIPLY")
 # After these, connections are as they were, and need not be read again.
 CONTROLS = ("WCONPROD", "WCONINJE", "WCONHIST", "WCONINJH", "WELTARG", "WEFAC", "GEFAC", "RPTRST")
@@ -66,9 +66,11 @@ def read_item(item: Any) -> Any:
         with suppress(RuntimeError, ValueError):
             return value.get_double() * value.dimension().scaling
         return value.get_double()
-    if not item.is_double():
+    if item.is_int() or item.is_string():
         values = item.get_data_list()
         return values[0] if len(values) == 1 else values
+    if not item.is_double():
+        return None  # the formulas of UDQ and ACTIONX, which the bindings cannot show
     try:
         values = item.get_SI_data_list()
     except (RuntimeError, ValueError):

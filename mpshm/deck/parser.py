@@ -19,17 +19,28 @@ Record = dict[str, Any]
 # opm gives arrays over the active cells without saying which those are. So the parsed copy
 # numbers its cells in a region array that nothing here has a use for.
 _NUMBERING = "MISCNUM"
-_PLACE = re.compile(r"\s*\b(?:[Ii]n|at) \S*CASE\.DATA,? (?:at )?line:? (\d+)\.?")
+# It also discards MINPVV without applying it, so a copy is kept in another such array.
+_KEEPER = "THCONR"
+PROBE_KEYWORDS = frozenset({"REGIONS", "ENDBOX", "EQUALS", "ADD", "COPY"})
+"""What the parsed copy may gain in this way."""
+_PLACE = re.compile(r"\s*\b(?:[Ii]n|at):? \S*CASE\.DATA,? (?:at )?line:? (\d+)\.?")
 
 
 def parse(source: Source, shape: Shape, strict: bool) -> dict[str, Any]:
     """What `opm_child.describe` finds, with `arrays` spread over the whole grid."""
     keywords = list(source.keywords)
     add_to_section(keywords, "REGIONS", _cell_numbers(shape))
+    limits_vary = any(k.section == "GRID" and "MINPVV" in _code(k) for k in keywords)
+    if limits_vary:
+        first = next(n for n, keyword in enumerate(keywords) if keyword.name == "GRID") + 1
+        keywords.insert(first, Keyword("", "EQUALS\nMINPVV 0 /\n/\n", "GRID"))
+        add_to_section(keywords, "GRID", f"ENDBOX\nCOPY\nMINPVV {_KEEPER} /\n/\n")
     answer = _ask("strict" if strict else "lenient", keywords, source.attachments)
     if "error" in answer:
         raise InputError(_message(answer["error"], keywords, source.path))
     cells = answer["arrays"].pop(_NUMBERING)
+    if limits_vary:
+        answer["arrays"]["MINPVV"] = answer["arrays"].pop(_KEEPER)
     answer["arrays"] = {
         name: _spread(values, cells, shape) for name, values in answer["arrays"].items()
     }
@@ -56,6 +67,12 @@ def _ask(task: str, keywords: list[Keyword], attachments: dict[str, bytes]) -> d
         return pickle.loads((folder / "answer.pickle").read_bytes())
 
 
+def _code(keyword: Keyword) -> str:
+    """The words that can name an array: an operation's items, or else the keyword itself."""
+    is_operation = keyword.name in ("EQUALS", "COPY")
+    return str(list(keyword.records())).upper() if is_operation else keyword.name
+
+
 def _cell_numbers(shape: Shape) -> str:
     nx, ny, nz = shape
     boxes = [f"{i} {i + 1} {i + 1} 1 {ny} 1 {nz}" for i in range(nx)]
@@ -76,7 +93,9 @@ def _message(error: str, keywords: list[Keyword], path: Path) -> str:
     where = _origin(int(place[1]), keywords) if place else None
     lines = (line.strip(" .") for line in _PLACE.sub("", error).splitlines())
     text = ". ".join(dict.fromkeys(line for line in lines if line))
-    text = re.sub(r"\S*CASE\.DATA", lambda _: path.name, text)
+    text = re.sub(r"\S*CASE\.DATA", lambda _: path.name, text).replace(":.", ":")
+    if "'PORV' does not exist" in text:
+        return f"{path} gives its cells no pore volume. Add PORO to the GRID section."
     return f"{where or path}: {text[:600]}. Correct the deck."
 
 

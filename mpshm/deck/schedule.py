@@ -113,7 +113,9 @@ class _Wells:
             status = facts["status"] if facts["status"] in ("OPEN", "STOP") else "SHUT"
             groups = self._groups(facts["group"])
             efficiency = self.well_efficiency.get(name, 1.0) * prod(f for _, f in groups)
-            well = replace(well, **facts | {"status": status}, groups=groups, efficiency=efficiency)
+            well = replace(
+                replace(well, **facts), status=status, groups=groups, efficiency=efficiency
+            )
             self.wells[name] = self.last[name] if well == self.last.get(name) else well
         if found:
             self.last = dict(self.wells)
@@ -252,7 +254,7 @@ class _Wells:
 
     def _set_efficiency(self, record: Record) -> None:
         names = self._named(record["WELLNAME"])
-        self.well_efficiency.update(dict.fromkeys(names, record["EFFICIENCY_FACTOR"]))
+        self.well_efficiency |= dict.fromkeys(names, float(record["EFFICIENCY_FACTOR"]))
 
     def _list(self, record: Record) -> None:
         patterns = record["WELLS"] or []
