@@ -43,8 +43,8 @@ def posterior(result: Result, pooled: Pooled) -> Iterator[Group]:
 
 
 def _diagnostics(result: Result, pooled: Pooled) -> Group:
-    def row(name: str, rate: float, r_hat: float | None, size: float | None) -> list[str]:
-        return [name, f"{rate:.1%}", number(r_hat), number(size)]
+    def row(name: str, rate: float | None, r_hat: float | None, size: float | None) -> list[str]:
+        return [name, f"{rate or 0:.1%}", number(r_hat), number(size)]
 
     keys = ("acceptance_rate", "r_hat", "effective_sample_size")
     rows = [row(m.name, *map(m.statistics.get, keys)) for m in result.ranked[:MAX_CHAINS]]

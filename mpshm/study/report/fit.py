@@ -67,9 +67,11 @@ def _residuals(model: str, residuals: Array) -> Chart:
 
 
 def plugin_figures(result: Result) -> Iterator[Group]:
+    pictures = []
     for caption, path in result.best.figures.items():
         if path.is_file():
-            picture = Picture("picture", caption, "", png_source(path.read_bytes()))
-            yield Group(panels=[picture], size="full")
+            pictures.append(Picture("picture", caption, "", png_source(path.read_bytes())))
         else:
             yield Group(caption, f"Its file, {path.name}, is missing from the run's folder.")
+    if pictures:
+        yield Group(panels=pictures, size="own")

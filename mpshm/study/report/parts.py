@@ -50,7 +50,7 @@ class Group:
     panels: Sequence[Panel] = ()
     table: Table | None = None
     verbatim: str = ""
-    size: Literal["small", "medium", "large", "full"] = "medium"
+    size: Literal["small", "medium", "large", "own"] = "medium"
     folded: bool = False
 
 

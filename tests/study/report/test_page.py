@@ -127,6 +127,12 @@ def test_the_l_curve(show, tmp_path):
     assert points.get_attribute("d").count("M") == 5
 
 
+def test_a_lost_figure_is_named(tmp_path):
+    result = runs.run(tmp_path / "out", runs.Wells(caption="Streamlines"))
+    result.best.figures["Streamlines"].unlink()
+    assert "00.png, is missing" in write_report(result).read_text(encoding="utf-8")
+
+
 def test_models_from_the_prior_alone(show, tmp_path):
     result = runs.case(members=2).realize(tmp_path / "out", workers=1, progress=False)
     page = show(result)
