@@ -14,6 +14,7 @@ MAX_INCLUDE_DEPTH = 30
 MAX_FILES = 20_000
 MAX_BYTES = 2_000_000_000
 
+_UNMISTAKABLE = frozenset({*SECTIONS, "INCLUDE", "TSTEP", "DATES", "EQUIL"})
 # Their records hold bare words, which must not be taken for keywords.
 _ONE_RECORD = frozenset(
     {"INCLUDE", "GDFILE", "IMPORT", "RESTART", "OUTSOL"}
@@ -22,7 +23,7 @@ _ONE_RECORD = frozenset(
 # Keywords that name a file which is not deck text, and the record that names it.
 _ATTACHING = {"GDFILE": 0, "IMPORT": 0, "PYACTION": 1}
 
-_WORD = re.compile(r"^[ \t]*([A-Za-z]\w*(?:-(?!-))?)(?=[\s/]|--)(.*)\n", re.M)
+_WORD = re.compile(r"^[ \t]*([A-Za-z](?:[\w+]|-(?!-))*)(?=[\s/]|--)(.*)\n", re.M)
 _TOKEN = re.compile(r"""--.*|/.*|'[^'\n]*'|"[^"\n]*"|(?:(?!--)[^\s/,'])+""")
 _FILE_NAME = re.compile(r"""(?:\s|--.*\n)*('[^'\n]*'|"[^"\n]*"|[^\s'"]*[^\s'"/])""")
 _ALIAS = re.compile(r"""^[ \t]*['"]?([\w-]+)['"]?[ \t]+('[^'\n]*'|"[^"\n]*"|\S*[^\s/])""", re.M)
@@ -221,7 +222,9 @@ def _split(text: str, file: Path) -> Iterator[Keyword]:
     data = position = 0
     while word := _WORD.search(text, position):
         position = word.end()
-        if _is_keyword(word) and not _record_is_open(text, data, word.start()):
+        if word[1].upper() in _UNMISTAKABLE or not (
+            _is_record(word) or _record_is_open(text, data, word.start())
+        ):
             yield Keyword(name, text[start : word.start()], "", file, line)
             line += text.count("\n", start, word.start())
             name, start = word[1].upper(), word.start()
@@ -229,11 +232,9 @@ def _split(text: str, file: Path) -> Iterator[Keyword]:
     yield Keyword(name, text[start:], "", file, line)
 
 
-def _is_keyword(word: re.Match[str]) -> bool:
+def _is_record(word: re.Match[str]) -> bool:
     """Text after a keyword is ignored, but a line of items that ends in a slash is a record."""
-    if word[1].upper() in (*SECTIONS, "INCLUDE", "TSTEP", "DATES", "EQUIL"):
-        return True
-    return not any(token.startswith("/") for token in islice(_tokens(word[2]), 1, None))
+    return any(token.startswith("/") for token in islice(_tokens(word[2]), 1, None))
 
 
 def _record_is_open(text: str, start: int, end: int) -> bool:

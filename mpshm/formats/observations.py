@@ -73,6 +73,8 @@ def _times(table: Table, start: datetime, date_order: str | None) -> Sequence[da
         if clock is not None and any(":" in text for text in table.texts(clock)):
             texts = [" ".join(parts) for parts in zip(texts, table.texts(clock), strict=True)]
         return read_dates(texts, table.where, start, date_order)
+    if table.find("month") is not None:
+        raise InputError(f"{table.path}: give the date in one 'date' column, like 2020-01-31.")
     column = table.require("date", *_DAYS)
     title, unit = _split_unit(table.titles[column])
     if column_key(title) == "time" and re.search(

@@ -43,10 +43,12 @@ def read_dates(
     order = order or _order(texts, where)
     dates: dict[str, datetime] = {}
     for row, text in enumerate(texts):
+        if not text:
+            raise InputError(f"{where(row)} has no date. Fill it in or remove the row.")
         try:
             dates[text] = dates.get(text) or _date(text, start, order)
         except (ValueError, OverflowError) as error:
-            hint = " For days since the start, call the column 'days'." * text[:1].isdigit()
+            hint = " For days since the start, call the column 'days'."
             raise InputError(
                 f"{where(row)}: '{text[:60]}' is not a date ({error}). Write it like 2020-01-31."
                 f"{hint if re.fullmatch(r'[0-9.]+', text) else ''}"

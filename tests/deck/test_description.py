@@ -184,3 +184,8 @@ def test_lab_units_count_hours(tmp_path):
     deck = small_deck(tmp_path, runspec="OIL\nWATER\nLAB\n", props=props, steps="TSTEP\n2*12 /\n")
     assert deck.report_days.tolist() == [0.5, 1]
     assert read_deck(deck.stage(tmp_path / "new", {}, days=[0.25])).report_days[0] == 0.25
+
+
+def test_pressures_in_atmospheres(tmp_path):
+    deck = small_deck(tmp_path, runspec="OIL\nWATER\nPVT-M\n")
+    assert deck.wells_at(1)["P 1"].limits["BHP"] == pytest.approx(180 * deck.units.pressure)

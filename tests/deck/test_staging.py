@@ -163,3 +163,12 @@ def test_wells_with_long_names_are_never_mixed_up(tmp_path):
     assert {name: summary[f"WOPR:{name}"][-1] for name in rates} == pytest.approx(rates, rel=1e-4)
     path.with_suffix(".ESMRY").unlink()
     assert [f"WOPR:{name}" in read_summary(path) for name in rates] == [False, False, True]
+
+
+@needs_executable
+def test_a_formatted_summary_is_read(deck, tmp_path):
+    path = deck.stage(tmp_path, {}, keys=["FOPT"])
+    binary = run_executable(path)
+    text = path.read_text().replace("UNIFOUT", "FMTOUT")
+    (tmp_path / "text.data").write_text(text)
+    np.testing.assert_allclose(run_executable(tmp_path / "text.data")["FOPT"], binary["FOPT"], 1e-6)

@@ -66,3 +66,12 @@ def test_the_inert_phase_changes_nothing(tmp_path, name):
     for key in keys:
         found, expected = (s[key][s.steps(deck.report_days)] for s in (three, two))
         np.testing.assert_allclose(found, expected, rtol=5e-3)
+
+
+def test_a_table_by_liquid_saturation_acts_as_one_by_gas_saturation(tmp_path):
+    totals = []
+    for table in ("SGOF\n0 0 0.9 0\n1 1 0 0 /\n", "SLGOF\n0 1 0 0\n1 0 0.9 0 /\n"):
+        parts = GAS_FLOOD | {"props": OIL_GAS + table}
+        path = small_deck(tmp_path, **parts).stage(tmp_path, {}, keys=["FOPT"], three_phase=True)
+        totals.append(run_wheel(path)["FOPT"][-1])
+    assert totals[0] == pytest.approx(totals[1], rel=1e-4) and totals[0] > 0

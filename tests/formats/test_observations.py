@@ -105,6 +105,8 @@ def test_relative_errors_and_floors(read):
         ("date,FOPR,WOPR_P1\n2020-04-10,1,1\n", "'WOPR_P1' as a key"),
         ("date,FOPR,FOPR\n2020-04-10,1,1\n", "more than one 'FOPR'"),
         ("date,FOPR,FWPR error\n2020-04-10,1,1\n", "no column of values"),
+        ("year,month,day,FOPR\n2020,4,10,1\n", "one 'date' column"),
+        ("date,FOPR\n,1\n", "line 2 has no date"),
         ("time (years),FOPR\n1,1\n", "time is in 'years'"),
     ],
 )
