@@ -68,7 +68,7 @@ def reservoir_volumes(
     *,
     top: ArrayLike | None = None,
     contact: ArrayLike = np.inf,
-    thickness: ArrayLike | None = None,
+    cell_sizes: ArrayLike | None = None,
     spill: bool = False,
     well: ArrayLike | None = None,
     volume_factor: float = 1.0,
@@ -77,8 +77,8 @@ def reservoir_volumes(
     """Volumes of the active cells above the contact, with the layers hung from each `top`.
 
     `models` give `poro`, and may give `ntg` and `sw`; keywords of those names stand in where they
-    do not. `thickness` is that of the cells. Models and structures are paired in turn, until each
-    has been used.
+    do not. `cell_sizes` is `(nx, ny, nz, 3)`, for an irregular grid. Models and structures are
+    paired in turn, until each has been used.
     """
     if unknown := fixed.keys() - {"poro", "ntg", "sw"}:
         raise InputError(f"There is no keyword '{min(unknown)}'; the properties are poro, ntg, sw.")
@@ -91,7 +91,10 @@ def reservoir_volumes(
         raise InputError(
             f"The top is {size_text(tops.shape[1:])}, but the grid is {size_text(grid.shape)}."
         )
-    heights = grid.field(grid.cell_size[2] if thickness is None else thickness, "thickness")
+    sizes = np.moveaxis(np.asarray(grid.cell_size if cell_sizes is None else cell_sizes), -1, 0)
+    if len(sizes) != 3:
+        raise InputError("Give cell_sizes as (nx, ny, nz, 3): each cell's dx, dy and dz.")
+    lengths, widths, heights = (grid.field(size, "array of cell sizes") for size in sizes)
     above = np.cumsum(heights, axis=2) - heights
     gross, in_place = np.full((2, len(tops)), np.nan)
     paired = np.arange(len(tops)) % len(models)
@@ -99,7 +102,7 @@ def reservoir_volumes(
         depth = trapped_depth(surface, contacts[n], spill, well)
         if depth is not None:
             filled = np.nan_to_num(np.clip((depth - surface)[:, :, None] - above, 0, heights))
-            cells = filled[grid.active] * grid.cell_size[0] * grid.cell_size[1]
+            cells = (filled * lengths * widths)[grid.active]
             given = {**fixed, **models[paired[n]]}
             rock = {
                 name: grid.field(given[name], name)[grid.active]

@@ -3,4 +3,4 @@
 from mpshm.solvers.contract import Method
 from mpshm.solvers.trace_inversion.method import NAME, TraceSettings, check, solve
 
-METHODS = (Method(NAME, TraceSettings, solve, check),)
+METHODS = (Method(NAME, TraceSettings, solve, check, usual_runs=TraceSettings().candidates + 1),)
