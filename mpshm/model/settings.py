@@ -55,7 +55,8 @@ def _describe(error: ValidationError) -> str:
 
 def _is_key(part: str) -> bool:
     """Tell a table's keys from the labels that pydantic gives the members of a union."""
-    return part.isidentifier() and part.islower() and part not in ("int", "float", "str", "bool")
+    is_class = len(part) > 1 and part[0].isupper()
+    return part.isidentifier() and not is_class and part not in ("int", "float", "str", "bool")
 
 
 def _existing_file(path: Path, info: ValidationInfo) -> Path:

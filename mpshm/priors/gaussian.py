@@ -15,7 +15,6 @@ from mpshm.model.variogram import Variogram
 
 NUGGET = 1e-3
 """White noise that keeps the covariance invertible."""
-AXES = (-3, -2, -1)
 
 
 class GaussianPrior:
@@ -48,12 +47,14 @@ class GaussianPrior:
         else:
             images = image if isinstance(image, list) else [image]
             correlation = np.mean([_of_image(as_3d(one, "image"), lags) for one in images], axis=0)
-        spectrum = np.maximum(fft.rfftn(correlation).real, 0) + NUGGET
-        self._amplitude = np.sqrt(spectrum / fft.irfftn(spectrum, self.noise_shape).flat[0])
+        self._axes = [axis for axis in (-3, -2, -1) if self.noise_shape[axis] > 1] or [-1]
+        self._sizes = [self.noise_shape[axis] for axis in self._axes]
+        spectrum = np.maximum(fft.rfftn(correlation, self._sizes, self._axes).real, 0) + NUGGET
+        self._amplitude = np.sqrt(spectrum / fft.irfftn(spectrum, self._sizes, self._axes).flat[0])
 
     def _filter(self, values: Array, gain: Array) -> Array:
-        spectrum = fft.rfftn(values, self.noise_shape, AXES)
-        return fft.irfftn(spectrum * gain, self.noise_shape, AXES)
+        spectrum = fft.rfftn(values, self._sizes, self._axes)
+        return fft.irfftn(spectrum * gain, self._sizes, self._axes)
 
     def _crop(self, values: Array) -> Array:
         nx, ny, nz = self._shape
