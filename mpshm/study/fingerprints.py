@@ -42,7 +42,7 @@ def as_json(value: Any) -> Any:
 
 def fingerprints(files: Iterable[Path], values: Mapping[str, Any]) -> dict[str, str]:
     """A digest for each file and each value, under the label that a message gives it."""
-    digests = {}
+    digests: dict[str, str] = {}
     for path in dict.fromkeys(files):
         label = f"the file {path.name}"
         try:

@@ -13,6 +13,7 @@ from mpshm.model.arrays import Array
 from mpshm.model.errors import InputError
 from mpshm.solvers.contract import Progress
 from mpshm.study.store import layout
+from mpshm.study.store.curves import split_curves
 from mpshm.study.store.files import LocalFiles
 from mpshm.study.store.packing import unpack, unpack_frames
 
@@ -116,21 +117,19 @@ class Member:
     @cached_property
     def fits(self) -> tuple[TermFit, ...]:
         """One for each `[[data]]` table."""
-        return tuple(
-            TermFit(**fit | {"curves": {key: Curve(**one) for key, one in fit["curves"].items()}})
-            for fit in self._read(layout.FITS)
-        )
+        stored = zip(self._read(layout.FITS), self._curves, strict=True)
+        return tuple(TermFit(**fit, curves=curves) for fit, curves in stored)
 
     @property
     def curves(self) -> dict[str, Curve]:
         """Every simulated time series, by key. The first table to give a key keeps it."""
-        curves: dict[str, Curve] = {}
-        for number, fit in enumerate(self.fits, 1):
-            curves |= {
-                f"{key} (data {number})" if key in curves else key: curve
-                for key, curve in fit.curves.items()
+        merged: dict[str, Curve] = {}
+        for number, curves in enumerate(self._curves, 1):
+            merged |= {
+                f"{key} (data {number})" if key in merged else key: curve
+                for key, curve in curves.items()
             }
-        return curves
+        return merged
 
     @cached_property
     def history(self) -> list[Iteration]:
@@ -154,6 +153,10 @@ class Member:
     def samples(self) -> Iterator[Array]:
         """The facies models that a sampler kept."""
         return self.series("samples")
+
+    @cached_property
+    def _curves(self) -> list[dict[str, Curve]]:
+        return [split_curves(joined) for joined in self._read(layout.CURVES)]
 
     @cached_property
     def _model(self) -> dict[str, Any]:

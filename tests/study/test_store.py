@@ -11,6 +11,7 @@ from hypothesis.extra import numpy as arrays
 import mpshm
 from mpshm.solvers.contract import Progress
 from mpshm.study.store import journal, packing
+from mpshm.study.store.curves import join_curves, split_curves
 from mpshm.study.store.files import LocalFiles
 from mpshm.study.store.folder import locked
 from tests.study.fakes import IMAGE, contents, make_case, rows, run
@@ -50,6 +51,15 @@ def test_what_would_need_a_pickle_is_refused():
     for state in ({"a": np.array([{}])}, {1: 2}, {"a": object()}):
         with pytest.raises(TypeError):
             packing.pack(state)
+
+
+def test_curves_of_unequal_length_come_back():
+    given = {
+        "WOPR:P1": mpshm.Curve(np.array([1.0, 2, 3]), np.array([4.0, 5, 6]), "SM3/DAY"),
+        "FPR": mpshm.Curve(np.array([7.0]), np.array([8.0])),
+    }
+    found = split_curves(packing.unpack(packing.pack(join_curves(given))))
+    np.testing.assert_equal(*({key: vars(c) for key, c in one.items()} for one in (found, given)))
 
 
 def test_a_journal_forgets_what_followed_its_checkpoint(tmp_path, monkeypatch):

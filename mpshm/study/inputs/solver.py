@@ -39,7 +39,10 @@ def read_starts(
         return ()
     models = [given]
     if isinstance(given, str | Path) and (run := folder / Path(given).expanduser()).is_dir():
-        models = [member.facies for member in load_result(run).ranked]
+        try:
+            models = [member.facies for member in load_result(run).ranked]
+        except InputError as error:
+            raise InputError(f"[solver] start: {error}") from None
         if not models:
             raise InputError(f"[solver] start: every member of the run in {run} failed.")
     return tuple(_start(model, geology, thresholds, folder) for model in models)

@@ -65,7 +65,7 @@ class Display:
     def begin(self, name: str, done: float) -> None:
         with self._lock:
             if name not in self._rows:
-                self._rows[name] = self._bars.add_task(name, total=1, completed=done, text="")
+                self._rows[name] = self._bars.add_task(name, total=1, text="starting")
                 self._done_before += done
             self._done[name] = done
             if done:

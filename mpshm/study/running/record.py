@@ -3,7 +3,6 @@
 import io
 import sys
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from mpshm.solvers.likelihood import Likelihood, readable
 from mpshm.study.running.export import export_model
 from mpshm.study.running.job import Job
 from mpshm.study.store import layout
+from mpshm.study.store.curves import join_curves
 from mpshm.study.store.files import NO_ROOM, Files
 from mpshm.study.store.packing import pack
 
@@ -38,6 +38,7 @@ def store_solution(
         for term, *responses in zip(job.terms, fit.responses, rounded.responses, strict=True)
     ]
     files.write(layout.FITS, pack(fits))
+    files.write(layout.CURVES, pack([join_curves(one.curves) for one in fit.responses]))
     files.write(layout.ARRAYS, pack(solution.arrays or {}))
     held_out = [one["held_out_misfit"] for one in fits if one["held_out_misfit"] is not None]
     return (
@@ -60,8 +61,8 @@ def store_solution(
 def store_draw(job: Job, codes: Array, properties: Properties, files: Files) -> dict[str, Any]:
     """Write a model that was drawn from the prior, and return its summary."""
     field = np.where(codes == UNKNOWN, np.nan, codes)
-    files.write(layout.FITS, pack([]))
-    files.write(layout.ARRAYS, pack({}))
+    for name, nothing in ((layout.FITS, []), (layout.CURVES, []), (layout.ARRAYS, {})):
+        files.write(name, pack(nothing))
     summary = _store_model(job, codes, properties, field, field, files)
     return summary | {"status": "prior", "in_between": 0.0}
 
@@ -84,19 +85,16 @@ def _store_model(
 
 def _term_fit(model: ForwardModel, response: Response, rounded: Response) -> dict[str, Any]:
     held_out = None if response.held_out is None else np.asarray(response.held_out)
-    scored = held_out is not None and model.held_out is not None
+    held_out_misfit = None
+    if held_out is not None and model.held_out is not None:
+        held_out_misfit = model.held_out.misfit(held_out)
     return {
         "misfit": model.observations.misfit(response.values),
         "rounded_misfit": model.observations.misfit(rounded.values),
-        "held_out_misfit": model.held_out.misfit(held_out) if scored else None,  # type: ignore
+        "held_out_misfit": held_out_misfit,
         "values": np.asarray(response.values),
         "rounded_values": np.asarray(rounded.values),
         "held_out_values": held_out,
-        "curves": {
-            key: asdict(curve)
-            | {"days": np.asarray(curve.days), "values": np.asarray(curve.values)}
-            for key, curve in response.curves.items()
-        },
     }
 
 
