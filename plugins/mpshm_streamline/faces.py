@@ -18,13 +18,12 @@ _SLIVER = 1e-4
 class Faces:
     """`cells` `(m, 2)` are flat indices, the second further along `axis`. A face's
     transmissibility is `1 / sum(1 / (halves * k))`, with `k` each cell's permeability along
-    the axis, times NTG for i and j. `offset` marks those that are not between neighbours.
+    the axis, times NTG for i and j.
     """
 
     cells: Array
     axis: Array
     halves: Array
-    offset: Array
 
 
 def find_faces(deck: Deck) -> Faces:
@@ -40,9 +39,8 @@ def find_faces(deck: Deck) -> Faces:
         halves = np.c_[_half(area, high[a], corners[a]), _half(area, low[b], corners[b])]
         forwards, backwards = _multipliers(deck, axis)
         halves *= (forwards[a] * backwards[b])[:, None]
-        offset = (a % index.shape[2] != b % index.shape[2]) if axis < 2 else b - a != 1
         keep = (halves > 0).all(axis=1)
-        parts.append((np.c_[a, b][keep], np.full(keep.sum(), axis), halves[keep], offset[keep]))
+        parts.append((np.c_[a, b][keep], np.full(keep.sum(), axis), halves[keep]))
     return Faces(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 

@@ -6,37 +6,42 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from mpshm_streamline.arrays import Array
-from mpshm_streamline.bundles import Line, allocation, trace_lines
-from mpshm_streamline.mesh import Rock
+from mpshm_streamline.lines import Bundle, trace_bundles
 from mpshm_streamline.schedule import DAY
 from mpshm_streamline.simulator import Record, Simulator
 
-_LINES_DRAWN = 350
 _MOST_LABELS = 40
-_UNFED = "0.45"
+_VOLUMES = {"FIELD": "bbl", "LAB": "cm³"}
+_UNFED = (0.45, 0.45, 0.45, 1.0)
 
 
-def draw(
-    simulator: Simulator, rock: Rock, records: list[Record], permx: Array
-) -> dict[str, Figure]:
+def draw(simulator: Simulator, records: list[Record], permx: Array) -> dict[str, Figure]:
     """Both figures, for the last of the records in which wells inject and produce."""
-    active = [
-        n for n, r in enumerate(records) if r.field.injection.any() and r.field.rates.max() > 0
+    flooding = [
+        (stage, record.field)
+        for stage, record in zip(simulator.stages, records, strict=False)
+        if record.field.injection.any() and record.field.production.any()
     ]
-    if not active or not (lines := trace_lines(simulator, rock, records, active[-1])):
+    if not flooding:
         return {}
-    stage = simulator.stages[active[-1]]
+    stage, field = flooding[-1]
+    bundles = trace_bundles(simulator.mesh, simulator.wells.owner, field)
+    if not bundles:
+        return {}
     sign, day = stage.controls.sign, f"day {stage.day:g}"
+    # Grey is left out of the palette: it marks flow from no injector.
     palette = colormaps["tab20"](np.r_[0:14:2, 16:20:2, 1:14:2, 17:20:2])
-    colours = palette[((sign < 0).cumsum() - 1) % len(palette)]
+    colours = np.vstack([palette[((sign < 0).cumsum() - 1) % len(palette)], _UNFED])
     return {
-        f"Streamlines at {day}, coloured by injector": _map(simulator, lines, sign, colours, permx),
-        f"Injector-producer allocation at {day}": _bars(simulator, lines, sign, colours),
+        f"Streamlines at {day}, coloured by injector": _map(
+            simulator, bundles, sign, colours, permx
+        ),
+        f"Injector-producer allocation at {day}": _bars(simulator, bundles, sign, colours),
     }
 
 
 def _map(
-    simulator: Simulator, lines: list[Line], sign: Array, colours: Array, permx: Array
+    simulator: Simulator, bundles: list[Bundle], sign: Array, colours: Array, permx: Array
 ) -> Figure:
     grid = simulator.mesh.deck.grid
     figure = Figure(figsize=(7, 5.6), layout="constrained")
@@ -48,13 +53,11 @@ def _map(
     edges = (np.arange(grid.shape[axis] + 1) + 0.5 for axis in shown)
     image = axes.pcolormesh(*edges, 10**logs.T, norm="log", cmap="Greys", alpha=0.3)
     figure.colorbar(image, label="PERMX (mD), geometric mean along the view", shrink=0.8)
-    # Evenly spaced in the root of the flux, so that weak wells show too.
-    marks = np.sqrt([max(line.flux, 0.0) for line in lines]).cumsum()
-    chosen = np.unique(np.searchsorted(marks, np.linspace(0, marks[-1], _LINES_DRAWN)))
-    drawn = [lines[n] for n in chosen]
-    tints = [colours[line.injector] if line.injector >= 0 else _UNFED for line in drawn]
-    points = [line.points[:, shown] + 0.5 for line in drawn]
-    axes.add_collection(LineCollection(points, colors=tints, linewidths=0.7))
+    for bundle in bundles:
+        points = [line.points[:, shown] + 0.5 for line in bundle.lines]
+        axes.add_collection(
+            LineCollection(points, colors=colours[bundle.injectors], linewidths=0.5)
+        )
     for w in np.flatnonzero(sign):
         name = simulator.wells.names[w]
         place = grid.wells[name][:, shown].mean(axis=0) + 1
@@ -79,24 +82,21 @@ def _map(
     return figure
 
 
-def _bars(simulator: Simulator, lines: list[Line], sign: Array, colours: Array) -> Figure:
+def _bars(simulator: Simulator, bundles: list[Bundle], sign: Array, colours: Array) -> Figure:
     units, names = simulator.mesh.deck.units, simulator.wells.names
-    table = allocation(lines, len(names)) * DAY / units.reservoir_volume
-    producers = np.flatnonzero(table.sum(axis=0) > 0)
-    rates = table[:, producers].sum(axis=0)
-    figure = Figure(figsize=(7, np.clip(1.2 + 0.28 * len(producers), 3, 30)), layout="constrained")
-    axes, rows, left = figure.subplots(), np.arange(len(producers)), np.zeros(len(producers))
+    figure = Figure(figsize=(7, np.clip(1.2 + 0.28 * len(bundles), 3, 30)), layout="constrained")
+    axes, rows, left = figure.subplots(), np.arange(len(bundles)), np.zeros(len(bundles))
     bars, labels = [], []
     for w in [*np.flatnonzero(sign < 0), -1]:
-        shares = 100 * table[w, producers] / rates
+        shares = np.array([100 * np.mean(bundle.injectors == w) for bundle in bundles])
         if shares.any():
-            bars.append(axes.barh(rows, shares, left=left, color=colours[w] if w >= 0 else _UNFED))
+            bars.append(axes.barh(rows, shares, left=left, color=colours[w]))
             labels.append(names[w] if w >= 0 else "none")
             left += shares
-    ticks = [f"{names[w]} ({rate:,.0f})" for w, rate in zip(producers, rates, strict=True)]
+    ticks = [f"{names[b.producer]} ({b.rate * DAY / units.reservoir_volume:,.0f})" for b in bundles]
     axes.set_yticks(rows, ticks, parse_math=False)
     axes.set(xlim=(0, 100), xlabel="Share of the producer's rate (%)")
-    axes.set_ylabel(f"Producer (reservoir {'bbl' if units.name == 'FIELD' else 'volume'} a day)")
+    axes.set_ylabel(f"Producer (reservoir {_VOLUMES.get(units.name, 'm³')} a day)")
     axes.invert_yaxis()
     legend = figure.legend(
         bars, labels, title="Injector", loc="outside right upper", ncols=1 + len(bars) // 20

@@ -69,7 +69,7 @@ class Fluids:
         self, contacts: dict[str, Array], curves: list[Array], depth: Array
     ) -> tuple[Array, Array]:
         datum, contact = contacts["DATUM_DEPTH"], contacts["OWC"]
-        capillary = contacts["PC_OWC"] + self.buoyancy * (contact - depth)
+        capillary = contacts["PC_OWC"] + max(self.buoyancy, 1e-6) * (contact - depth)
         potential = contacts["DATUM_PRESSURE"] - self.oil_gradient * datum
         potential -= np.where(datum > contact, self.buoyancy * (datum - contact), 0.0)
         potential += np.where(datum > contact, contacts["PC_OWC"], 0.0)

@@ -40,7 +40,7 @@ class Mesh:
         number[self.flat] = np.arange(self.size)
         order = np.argsort(number[faces.cells].min(axis=1), kind="stable")
         self.pairs = number[faces.cells[order]]
-        self.axis, self.offset = faces.axis[order], faces.offset[order]
+        self.axis = faces.axis[order]
         self._halves = faces.halves[order] * deck.units.permeability
         self.perforated = number.reshape(active.shape)[*np.array([c.cell for c in connections]).T]
         self.depth = self.cells(deck.geometry.centres[..., 2])

@@ -1,21 +1,22 @@
 """The pressure equation of slightly compressible oil and water, and its adjoint.
 
-With p the oil's potential, each cell has `c V (p - p_old) / dt + sum(F) + sum(q) = 0`, where
-`F = T (lambda dp + lambda_w d lift)` on faces and `q = WI lambda (p - x - head)` at connections.
+With p the oil's potential and x a well's, each cell has
+`c V (p - p_old) / dt + sum(F) + sum(q) = 0`, where `q = WI lambda (p - x - head)`.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from mpshm import UnsupportedError
-from mpshm_streamline.arrays import Array, kernel
+from mpshm_streamline import darcy
+from mpshm_streamline.arrays import Array
 from mpshm_streamline.cholesky import Cholesky
-from mpshm_streamline.fluids import OIL, WATER, Fluids, Tables, look_up
+from mpshm_streamline.fluids import Fluids
 from mpshm_streamline.mesh import Mesh, Rock
 from mpshm_streamline.schedule import Stage
+from mpshm_streamline.state import Adjoint, Field, State
 from mpshm_streamline.wells import Wells, balance, control_matrix
 
 MAX_FACTOR_BYTES = 1e9
@@ -23,53 +24,14 @@ _LEAST_COMPRESSIBILITY = 1e-13
 """Per pascal. It fixes the level of pressure where no well does."""
 
 
-class Network(NamedTuple):
-    pairs: Array
-    fall: Array  # by face: the rise in `lift`, which drives water
-    trickle: Array  # by face: a flux too small to have an upwind side
-
-
-@dataclass
-class Field:
-    """A solution, and what its adjoint needs. `factor` may be dropped to save memory."""
-
-    potential: Array
-    flux: Array
-    injection: Array  # by cell
-    rates: Array  # (wells, 2)
-    bottom_hole: Array  # the wells' potentials
-    drawdown: Array  # by connection
-    modes: Array
-    response: Array
-    factor: Array | None
-
-
-@dataclass(frozen=True)
-class State:
-    """What a pressure solve starts from. `flux`, the last one's, says which way is upwind."""
-
-    saturation: Array
-    potential: Array
-    flux: Array
-
-
-@dataclass(frozen=True)
-class Adjoint:
-    """Derivatives of k results, on the last axis, that a backward sweep carries along."""
-
-    saturation: Array
-    potential: Array
-    flux: Array
-    injection: Array  # by connection's cell; other rows are never touched
-    rock: Rock
-
-
 class Pressure:
+    """What all of a deck's pressure equations share. `horizon` is the observed period."""
+
     def __init__(self, mesh: Mesh, fluids: Fluids, wells: Wells, horizon: float) -> None:
-        self._mesh, self._fluids, self._wells = mesh, fluids, wells
+        self.cells, self.fluids, self.wells = mesh.perforated, fluids, wells
         a, b = mesh.pairs.T
-        trickle = 0.1 * np.minimum(mesh.own_volume[a], mesh.own_volume[b]) / horizon
-        self.network = Network(mesh.pairs, fluids.lift[b] - fluids.lift[a], trickle)
+        trickle = np.minimum(mesh.own_volume[a], mesh.own_volume[b]) / horizon
+        self.network = darcy.Network(mesh.pairs, fluids.lift[b] - fluids.lift[a], trickle)
         cells, count = np.arange(mesh.size), len(wells.owner)
         border = mesh.size + 2 * wells.owner[:, None] + np.arange(2)
         entries = np.r_[
@@ -83,247 +45,130 @@ class Pressure:
                 f"its {mesh.size:,} active cells need {8e-9 * self.cholesky.size:.1f} GB for "
                 f"the pressure equation, past the {MAX_FACTOR_BYTES / 1e9:.0f} GB allowed"
             )
-        self._by_well = csr_array(
+        self.by_well = csr_array(
             (np.ones(count), (wells.owner, np.arange(count))), (len(wells.names), count)
         )
-        self._dry = np.maximum(
-            fluids.rock_compressibility + fluids.oil.compressibility, _LEAST_COMPRESSIBILITY
+        self.dry, wet = (
+            np.maximum(fluids.rock_compressibility + phase.compressibility, _LEAST_COMPRESSIBILITY)
+            for phase in (fluids.oil, fluids.water)
         )
-        wet = fluids.rock_compressibility + fluids.water.compressibility
-        self._wetter = np.maximum(wet, _LEAST_COMPRESSIBILITY) - self._dry
+        self.wetter = wet - self.dry
 
-    def compressibility(self, saturation: Array) -> Array:
-        return self._dry + self._wetter * saturation
 
-    def _connections(self, rock: Rock, stage: Stage, mobility: Array) -> tuple[Array, Array, Array]:
-        """`WI lambda` by phase; each well's total of it; the head of a wellbore full of water."""
-        controls, owner = stage.controls, self._wells.owner
-        conductance = (rock.well_index * controls.share)[:, None] * mobility
-        total = np.maximum(self._by_well @ conductance.sum(axis=1), 1e-300)
-        return (
-            conductance,
-            total,
-            self._fluids.buoyancy * (self._wells.depth - controls.datum[owner]),
-        )
+@dataclass(frozen=True)
+class _Factored:
+    factor: Array
+    schur: Array
+    sides: Array
+    face_terms: Array
 
-    def _factor(
-        self, rock: Rock, stage: Stage, state: State, mobility: Array, conductance: Array
-    ) -> tuple[Array, Array, Array, Array]:
-        """The factor, the border's Schur complement, the right-hand side and each face's terms."""
-        size, slots = self._mesh.size, self.cholesky.slots
-        storage = rock.volume * self.compressibility(state.saturation) / stage.span
-        values, sides = np.zeros(self.cholesky.size), np.zeros((size + self.cholesky.border, 1))
-        values[slots[:size]], sides[:size, 0] = storage, storage * state.potential
-        terms = _assemble(
-            self.network, rock.transmissibility, mobility, state.flux, slots, values, sides
-        )
-        np.add.at(values, slots[self._mesh.perforated], conductance.sum(axis=1))
-        np.add.at(values, slots[size + len(terms) :], -conductance.ravel())
-        return values, self.cholesky.factor(values), sides, terms
 
-    def solve(self, rock: Rock, stage: Stage, state: State) -> Field:
-        size, cells, owner = self._mesh.size, self._mesh.perforated, self._wells.owner
-        wells, producing = np.arange(len(self._wells.names)), stage.controls.sign > 0
-        mobility = _mobilities(self._fluids.tables, state.saturation)
-        conductance, total, column = self._connections(rock, stage, mobility[cells, :2])
-        by_well = self._by_well @ conductance
-        head = column * np.where(producing, by_well[:, 0] / total, 1.0)[owner]
-        factor, schur, sides, terms = self._factor(rock, stage, state, mobility, conductance)
-        np.add.at(sides[:, 0], cells, conductance.sum(axis=1) * head)
-        self.cholesky.forward(factor, sides)
-        free = sides[size:].reshape(-1, 2) - self._by_well @ (conductance * head[:, None])
-        response = (schur[:, ::2] + schur[:, 1::2]).reshape(len(wells), 2, -1)
-        response[wells, :, wells] += by_well
-        modes, bottom_hole = balance(stage.controls, free, response)
+class Equation:
+    """One stage's pressure equation."""
+
+    def __init__(self, shared: Pressure, rock: Rock, stage: Stage, state: State) -> None:
+        self._shared, self._rock, self._stage, self._state = shared, rock, stage, state
+        controls, owner = stage.controls, shared.wells.owner
+        self._mobility = darcy.mobilities(shared.fluids.tables, state.saturation)
+        self._capacity = (shared.dry + shared.wetter * state.saturation) / stage.span
+        well_index = rock.well_index * controls.share
+        self._conductance = well_index[:, None] * self._mobility[shared.cells, :2]
+        self._per_well = shared.by_well @ self._conductance
+        self._total = np.maximum(self._per_well.sum(axis=1), 1e-300)
+        # A wellbore's head is that of a column of water, times its share of water.
+        self._column = shared.fluids.buoyancy * (shared.wells.depth - controls.datum[owner])
+        self._cut = np.where(controls.sign > 0, self._per_well[:, 0] / self._total, 1.0)
+        self._faces = (shared.network, rock.transmissibility, self._mobility, state.flux)
+
+    def _factor(self) -> _Factored:
+        cholesky, storage = self._shared.cholesky, self._capacity * self._rock.volume
+        size, slots = cholesky.cells, cholesky.slots
+        values, sides = np.zeros(cholesky.size), np.zeros((size + cholesky.border, 1))
+        values[slots[:size]], sides[:size, 0] = storage, storage * self._state.potential
+        terms = darcy.assemble(*self._faces, slots, values, sides)
+        np.add.at(values, slots[self._shared.cells], self._conductance.sum(axis=1))
+        np.add.at(values, slots[size + len(terms) :], -self._conductance.ravel())
+        return _Factored(values, cholesky.factor(values), sides, terms)
+
+    def solve(self, keep_factor: bool) -> Field:
+        shared, system, conductance = self._shared, self._factor(), self._conductance
+        size, owner, sides = shared.cholesky.cells, shared.wells.owner, system.sides
+        head, wells = self._column * self._cut[owner], np.arange(len(self._cut))
+        np.add.at(sides[:, 0], shared.cells, conductance.sum(axis=1) * head)
+        shared.cholesky.forward(system.factor, sides)
+        free = sides[size:].reshape(-1, 2) - shared.by_well @ (conductance * head[:, None])
+        response = (system.schur[:, ::2] + system.schur[:, 1::2]).reshape(len(wells), 2, -1)
+        response[wells, :, wells] += self._per_well
+        modes, bottom_hole = balance(self._stage.controls, free, response)
         sides[size:, 0] = bottom_hole.repeat(2)
-        self.cholesky.back(factor, sides)
-        potential, (a, b) = sides[:size, 0], self.network.pairs.T
-        drawdown = potential[cells] - bottom_hole[owner] - head
-        rates = conductance * drawdown[:, None]
-        injected = np.maximum(-rates.sum(axis=1), 0.0) * ~producing[owner]
+        shared.cholesky.back(system.factor, sides)
+
+        potential, (a, b) = sides[:size, 0], shared.network.pairs.T
+        drawdown = potential[shared.cells] - bottom_hole[owner] - head
+        total, sign = conductance.sum(axis=1) * drawdown, self._stage.controls.sign[owner]
         return Field(
             potential,
-            terms[:, 0] * (potential[a] - potential[b]) + terms[:, 1],
-            np.bincount(cells, injected, size),
-            self._by_well @ rates,
-            bottom_hole,
+            system.face_terms[:, 0] * (potential[a] - potential[b]) + system.face_terms[:, 1],
             drawdown,
+            np.maximum(-total, 0.0) * (sign < 0),
+            np.maximum(total, 0.0) * (sign > 0),
+            shared.by_well @ (conductance * drawdown[:, None]),
+            bottom_hole,
             modes,
             response,
-            factor,
+            system.factor if keep_factor else None,
         )
 
-    def pull_back(
-        self, rock: Rock, stage: Stage, state: State, field: Field, seeds: Array, bar: Adjoint
-    ) -> None:
-        """Turn `bar` from the derivatives by `field` into those by `state`, in place.
+    def pull_back(self, field: Field, seeds: list[Array], bars: list[Adjoint]) -> None:
+        """Turn each of `bars` from the derivatives by `field` into those by the state, in place.
 
         `seeds` `(wells, 3, k)` are the derivatives by the two rates and the bottom-hole potential.
         """
-        size, cells, owner = self._mesh.size, self._mesh.perforated, self._wells.owner
-        controls, width = stage.controls, seeds.shape[2]
-        mobility = _mobilities(self._fluids.tables, state.saturation)
-        conductance, total, column = self._connections(rock, stage, mobility[cells, :2])
-        factor = field.factor
-        if factor is None:
-            factor = self._factor(rock, stage, state, mobility, conductance)[0]
-        injecting = (controls.sign[owner] < 0) & (field.drawdown < 0)
-        by_rate = seeds[owner, :2] - (bar.injection[cells] * injecting[:, None])[:, None]
-        bar.injection[cells] = 0.0
-        by_drawdown = np.einsum("cp,cpk->ck", conductance, by_rate)
+        factor = self._factor().factor if field.factor is None else field.factor
+        volume, fall = self._rock.volume, self._state.potential - field.potential
+        wetting = volume * self._shared.wetter * fall / self._stage.span
+        for seed, bar in zip(seeds, bars, strict=True):
+            multipliers, by_rate = self._solve_transposed(field, factor, seed, bar)
+            self._connections_back(field, by_rate, bar)
+            darcy.add_rows(bar.potential, self._capacity * volume, multipliers)
+            darcy.add_rows(bar.rock.volume, self._capacity * fall, multipliers)
+            darcy.add_rows(bar.saturation, wetting, multipliers)
+            targets = (bar.flux, bar.saturation, bar.rock.transmissibility)
+            darcy.faces_back(*self._faces, field.potential, multipliers, *targets)
 
-        sides = np.zeros((size + self.cholesky.border, width))
-        if len(stage.steps):
+    def _solve_transposed(
+        self, field: Field, factor: Array, seeds: Array, bar: Adjoint
+    ) -> tuple[Array, Array]:
+        """The cells' multipliers, and the total derivatives by each connection's two rates."""
+        shared, width = self._shared, seeds.shape[2]
+        size, owner = shared.cholesky.cells, shared.wells.owner
+        by_rate = seeds[owner, :2] - (bar.injection * (field.injection > 0)[:, None])[:, None]
+        bar.injection[:] = 0.0
+        by_drawdown = np.einsum("cp,cpk->ck", self._conductance, by_rate)
+        sides = np.zeros((size + shared.cholesky.border, width))
+        # A stage of no steps hands on the potential that it was given.
+        if len(self._stage.steps):
             sides[:size] = bar.potential
             bar.potential[:] = 0.0
-        np.add.at(sides, cells, by_drawdown)
-        _gather_flux(self.network, rock.transmissibility, mobility, state.flux, bar.flux, sides)
-        self.cholesky.forward(factor, sides)
-        phases, matrix = control_matrix(controls, field.modes, field.response)
-        by_bottom_hole = seeds[:, 2] - self._by_well @ by_drawdown
+        np.add.at(sides, shared.cells, by_drawdown)
+        darcy.gather_flux(*self._faces, bar.flux, sides)
+        shared.cholesky.forward(factor, sides)
+        phases, matrix = control_matrix(self._stage.controls, field.modes, field.response)
+        by_bottom_hole = seeds[:, 2] - shared.by_well @ by_drawdown
         by_bottom_hole += sides[size:].reshape(-1, 2, width).sum(axis=1)
         by_control = phases[:, :, None] * np.linalg.solve(matrix.T, by_bottom_hole)[:, None]
         sides[size:] = -by_control.reshape(-1, width)
-        self.cholesky.back(factor, sides)
+        shared.cholesky.back(factor, sides)
+        return sides, by_rate - sides[shared.cells, None] - by_control[owner]
 
-        by_rate -= sides[cells, None] + by_control[owner]
+    def _connections_back(self, field: Field, by_rate: Array, bar: Adjoint) -> None:
+        shared, controls, owner = self._shared, self._stage.controls, self._shared.wells.owner
+        by_head = -np.einsum("cp,cpk->ck", self._conductance, by_rate) * self._column[:, None]
+        by_cut = (shared.by_well @ by_head) * ((controls.sign > 0) / self._total)[:, None]
         by_conductance = by_rate * field.drawdown[:, None, None]
-        by_head = -np.einsum("cp,cpk->ck", conductance, by_rate) * column[:, None]
-        by_cut = (self._by_well @ by_head) * ((controls.sign > 0) / total)[:, None]
-        cut = self._by_well @ conductance[:, 0] / total
-        by_conductance += np.c_[1 - cut, -cut][owner, :, None] * by_cut[owner, None]
+        by_conductance += np.c_[1 - self._cut, -self._cut][owner, :, None] * by_cut[owner, None]
         by_conductance *= controls.share[:, None, None]
-        bar.rock.well_index[:] += np.einsum("cp,cpk->ck", mobility[cells, :2], by_conductance)
-        slopes = mobility[cells, 2:] * rock.well_index[:, None]
-        np.add.at(bar.saturation, cells, np.einsum("cp,cpk->ck", slopes, by_conductance))
-
-        per_volume = self.compressibility(state.saturation) / stage.span
-        fall = state.potential - field.potential
-        by_saturation = rock.volume * self._wetter * fall / stage.span
-        _add_rows(bar.potential, per_volume * rock.volume, sides)
-        _add_rows(bar.rock.volume, per_volume * fall, sides)
-        _add_rows(bar.saturation, by_saturation, sides)
-        _faces_back(
-            self.network,
-            rock.transmissibility,
-            mobility,
-            state.flux,
-            field.potential,
-            sides,
-            bar.flux,
-            bar.saturation,
-            bar.rock.transmissibility,
-        )
-
-
-@kernel
-def _mobilities(tables: Tables, saturation: Array) -> Array:
-    """By cell: water's and oil's mobility, then their slopes."""
-    rows, hint, region, _ = tables
-    result = np.empty((len(saturation), 4))
-    for c in range(len(saturation)):
-        result[c, 0], result[c, 2] = look_up(rows, hint, region[c], WATER, saturation[c])
-        result[c, 1], result[c, 3] = look_up(rows, hint, region[c], OIL, saturation[c])
-    return result
-
-
-@kernel
-def _upwind(flux: float, trickle: float) -> tuple[float, float]:
-    """The first cell's weight on a face, a smooth step in the flux, and its slope."""
-    size = np.sqrt(flux * flux + trickle * trickle)
-    return 0.5 + 0.5 * flux / size, 0.5 * trickle * trickle / size**3
-
-
-@kernel
-def _assemble(
-    network: Network,
-    transmissibility: Array,
-    mobility: Array,
-    flux: Array,
-    slots: Array,
-    values: Array,
-    sides: Array,
-) -> Array:
-    """Add the faces to the system, and return their `T lambda` and `T lambda_w d lift`."""
-    pairs, fall, trickle = network
-    terms = np.empty((len(pairs), 2))
-    for f in range(len(pairs)):
-        a, b = pairs[f, 0], pairs[f, 1]
-        weight = _upwind(flux[f], trickle[f])[0]
-        water = weight * mobility[a, 0] + (1 - weight) * mobility[b, 0]
-        oil = weight * mobility[a, 1] + (1 - weight) * mobility[b, 1]
-        terms[f, 0] = transmissibility[f] * (water + oil)
-        terms[f, 1] = transmissibility[f] * water * fall[f]
-        values[slots[a]] += terms[f, 0]
-        values[slots[b]] += terms[f, 0]
-        values[slots[len(mobility) + f]] -= terms[f, 0]
-        sides[a, 0] -= terms[f, 1]
-        sides[b, 0] += terms[f, 1]
-    return terms
-
-
-@kernel
-def _gather_flux(
-    network: Network,
-    transmissibility: Array,
-    mobility: Array,
-    flux: Array,
-    by_flux: Array,
-    sides: Array,
-) -> None:
-    pairs, _, trickle = network
-    for f in range(len(pairs)):
-        a, b = pairs[f, 0], pairs[f, 1]
-        weight = _upwind(flux[f], trickle[f])[0]
-        total = weight * (mobility[a, 0] + mobility[a, 1])
-        total += (1 - weight) * (mobility[b, 0] + mobility[b, 1])
-        total *= transmissibility[f]
-        for k in range(sides.shape[1]):
-            sides[a, k] += total * by_flux[f, k]
-        for k in range(sides.shape[1]):
-            sides[b, k] -= total * by_flux[f, k]
-
-
-@kernel
-def _faces_back(
-    network: Network,
-    transmissibility: Array,
-    mobility: Array,
-    flux: Array,
-    potential: Array,
-    multipliers: Array,
-    by_flux: Array,
-    by_saturation: Array,
-    by_transmissibility: Array,
-) -> None:
-    pairs, fall, trickle = network
-    net = np.empty(by_flux.shape[1])
-    for f in range(len(pairs)):
-        a, b = pairs[f, 0], pairs[f, 1]
-        weight, steepness = _upwind(flux[f], trickle[f])
-        oil = potential[a] - potential[b]
-        water = oil + fall[f]
-        from_a = mobility[a, 0] * water + mobility[a, 1] * oil
-        from_b = mobility[b, 0] * water + mobility[b, 1] * oil
-        per_face = weight * from_a + (1 - weight) * from_b
-        per_flux = transmissibility[f] * steepness * (from_a - from_b)
-        per_a = transmissibility[f] * weight * (mobility[a, 2] * water + mobility[a, 3] * oil)
-        per_b = transmissibility[f] * (1 - weight) * (mobility[b, 2] * water + mobility[b, 3] * oil)
-        for k in range(len(net)):
-            net[k] = by_flux[f, k] - multipliers[a, k] + multipliers[b, k]
-        for k in range(len(net)):
-            by_transmissibility[f, k] += per_face * net[k]
-            by_flux[f, k] = per_flux * net[k]
-        for k in range(len(net)):
-            by_saturation[a, k] += per_a * net[k]
-        for k in range(len(net)):
-            by_saturation[b, k] += per_b * net[k]
-
-
-@kernel
-def _add_rows(target: Array, scales: Array, rows: Array) -> None:
-    for c in range(len(scales)):
-        scale = scales[c]
-        if scale != 0:
-            for k in range(target.shape[1]):
-                target[c, k] += scale * rows[c, k]
+        mobility = self._mobility[shared.cells]
+        bar.rock.well_index[:] += np.einsum("cp,cpk->ck", mobility[:, :2], by_conductance)
+        slopes = mobility[:, 2:] * self._rock.well_index[:, None]
+        np.add.at(bar.saturation, shared.cells, np.einsum("cp,cpk->ck", slopes, by_conductance))

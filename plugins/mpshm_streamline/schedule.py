@@ -31,8 +31,7 @@ class Stage:
 
 
 def plan(bound: ObservedDeck, wells: Wells, fluids: Fluids) -> list[Stage]:
-    observed = bound.observations.days
-    assert observed is not None
+    observed = np.unique(bound.observations.days)
     horizon = last_observed(bound)
     ends = np.array(list(_step_ends(bound.report_days, horizon)))
     in_force = [bound.deck.wells_at(day) for day in ends]
@@ -66,11 +65,13 @@ def last_observed(bound: ObservedDeck) -> float:
 
 
 def _step_ends(report_days: Array, horizon: float) -> Iterator[float]:
-    """The steps that Flow takes when nothing holds it back, so that fronts smear as in Flow."""
+    """About the steps that Flow takes, so that fronts smear as in Flow."""
     day, step = 0.0, _FIRST_DAYS
     for report in report_days:
         while day < report:
-            step = min(step, _LONGEST_DAYS, max(horizon, day) / UPDATES)
+            # Flow takes a month in its stride, and more as the fronts pass.
+            usual = max(horizon / 30, day / 8, 32.0)
+            step = min(step, usual, _LONGEST_DAYS, max(horizon, day) / UPDATES)
             left = report - day
             taken = left if left <= 1.05 * step else left / 2 if left < 1.5 * step else step
             day = report if taken == left else day + taken

@@ -7,9 +7,10 @@ with the movable water of the upper cell and oil of the lower, so no step is too
 import numpy as np
 
 from mpshm_streamline.arrays import Array, kernel
+from mpshm_streamline.darcy import Network
 from mpshm_streamline.fluids import OIL, WATER, Tables, look_up
 from mpshm_streamline.mesh import Rock
-from mpshm_streamline.pressure import Adjoint, Network
+from mpshm_streamline.state import Adjoint
 
 _TRACE = 1e-8
 _LEVEL_PASCALS = 1e-3

@@ -1,32 +1,23 @@
 """Pressure and transport in turn, forwards and backwards in time."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
 
 import numpy as np
 
 from mpshm.deck import ObservedDeck
-from mpshm_streamline.arrays import Array
-from mpshm_streamline.fluids import Fluids, Tables
+from mpshm_streamline.arrays import Array, kernel
+from mpshm_streamline.blas import one_thread
+from mpshm_streamline.fluids import Fluids
 from mpshm_streamline.mesh import Mesh, Rock
-from mpshm_streamline.pressure import Adjoint, Field, Pressure, State
-from mpshm_streamline.schedule import DAY, Stage, last_observed, plan
+from mpshm_streamline.pressure import Equation, Pressure
+from mpshm_streamline.schedule import DAY, last_observed, plan
 from mpshm_streamline.segregation import Segregation
+from mpshm_streamline.state import Adjoint, Field, State
+from mpshm_streamline.transport import Flow, Step, Transport
 from mpshm_streamline.wells import Wells
 
-KEPT_FACTOR_BYTES = 5e8
-"""Factors past this much are computed again by the backward sweep."""
-
-
-class Transport(Protocol):
-    """Moves water through a stage's steps on the fluxes of `field`."""
-
-    def advance(self, rock: Rock, stage: Stage, field: Field, start: Array) -> tuple[Array, Any]:
-        """The new saturation, and a tape for `pull_back`."""
-
-    def pull_back(self, rock: Rock, stage: Stage, field: Field, tape: Any, bar: Adjoint) -> None:
-        """Take `bar.saturation` back to the start, and add to the other derivatives."""
+KEPT_FACTOR_BYTES = 3e7
+"""Larger factors are quicker to compute again in a backward sweep than to keep."""
 
 
 @dataclass(frozen=True)
@@ -35,43 +26,57 @@ class Record:
 
     state: State
     field: Field
-    tape: Any
+    steps: list[Step]
     segregated: Array
 
 
 class Simulator:
-    def __init__(self, bound: ObservedDeck, transport: Callable[[Mesh, Tables], Transport]) -> None:
+    def __init__(self, bound: ObservedDeck) -> None:
         self.wells = Wells(bound.deck)
         self.mesh = Mesh(bound.deck, self.wells.connections)
         self.fluids = Fluids(bound.deck, self.mesh)
-        self.transport = transport(self.mesh, self.fluids.tables)
+        self._transport = Transport(self.mesh, self.fluids.tables)
         self.stages = plan(bound, self.wells, self.fluids)
         horizon = last_observed(bound)
         self.observed_stages = 1 + [stage.day for stage in self.stages].index(horizon)
         self.pressure = Pressure(self.mesh, self.fluids, self.wells, horizon * DAY)
         self._segregation = Segregation(self.pressure.network, self.fluids.tables)
 
-    def run(self, rock: Rock, stages: int, *, keep_factors: bool) -> list[Record]:
+    @one_thread()
+    def run(self, rock: Rock, stages: int, *, derivatives: bool) -> list[Record]:
         saturation, potential = self.fluids.saturation, self.fluids.potential
         flux = np.zeros(len(self.mesh.pairs))
-        kept = keep_factors * KEPT_FACTOR_BYTES / (8 * self.pressure.cholesky.size)
+        keep_factors = derivatives and 8 * self.pressure.cholesky.size * stages < KEPT_FACTOR_BYTES
         records: list[Record] = []
-        for stage in self.stages[:stages]:
-            tape, moved = None, np.empty(0)
+        for n, stage in enumerate(self.stages[:stages]):
+            steps: list[Step] = []
+            moved = np.empty(0)
             if len(stage.steps):
-                saturation, tape = self.transport.advance(
-                    rock, stage, records[-1].field, saturation
-                )
+                flow = self._flow(rock, records, n)
+                saturation, steps = self._transport.advance(flow, saturation, stage.steps)
                 saturation, moved = self._segregation.advance(rock, saturation, stage.span)
             state = State(saturation, potential, flux)
-            field = self.pressure.solve(rock, stage, state)
-            records.append(Record(state, field, tape, moved))
+            field = Equation(self.pressure, rock, stage, state).solve(keep_factors)
+            records.append(Record(state, field, steps if derivatives else [], moved))
             flux = field.flux
             if len(stage.steps):
                 potential = field.potential
-            if len(records) > kept:
-                field.factor = None
         return records
+
+    def _lead(self, n: int) -> float:
+        """How far the last change of flux is extrapolated: about to the middle of stage n."""
+        before = self.stages[n - 1]
+        return 0.5 * min(self.stages[n].span / before.span, 1.5) if len(before.steps) else 0.0
+
+    def _flow(self, rock: Rock, records: list[Record], n: int) -> Flow:
+        lead, last, earlier = self._lead(n), records[n - 1].field, records[max(n - 2, 0)].field
+        injection = (1 + lead) * last.injection - lead * earlier.injection
+        return self._transport.flow(
+            rock,
+            self.stages[n],
+            (1 + lead) * last.flux - lead * earlier.flux,
+            np.bincount(self.mesh.perforated, injection, self.mesh.size).clip(0),
+        )
 
     def expansion_share(self, records: list[Record]) -> float:
         """The gap between production and injection, as a share of the larger, over a run."""
@@ -80,20 +85,45 @@ class Simulator:
         out, back = rates.clip(0).sum(axis=1), (-rates).clip(0).sum(axis=1)
         return float(np.abs(out - back) @ spans / max(np.maximum(out, back) @ spans, 1e-30))
 
-    def pull_back(self, rock: Rock, records: list[Record], seeds: Array) -> Rock:
-        """Derivatives of k results by the rock, from those by the wells `(stages, wells, 3, k)`."""
-        cells, faces, connections = (
-            (len(values), seeds.shape[3])
-            for values in (rock.volume, rock.transmissibility, rock.well_index)
-        )
-        by_rock = Rock(np.zeros(cells), np.zeros(faces), np.zeros(connections))
-        bar = Adjoint(np.zeros(cells), np.zeros(cells), np.zeros(faces), np.zeros(cells), by_rock)
-        last = np.flatnonzero(seeds.any(axis=(1, 2, 3))).max(initial=-1)
-        for n in range(last, -1, -1):
+    @one_thread()
+    def pull_back(self, rock: Rock, records: list[Record], seeds: list[Array]) -> list[Rock]:
+        """Derivatives by the rock, from blocks of those by the wells, `(stages, wells, 3, k)`.
+
+        The blocks are of one width. Each joins the sweep at its last stage that is not zero.
+        """
+        bars = [Adjoint(rock, seed.shape[3]) for seed in seeds]
+        lasts = [np.flatnonzero(seed.any(axis=(1, 2, 3))).max(initial=-1) for seed in seeds]
+        for n in range(max(lasts), -1, -1):
             stage, record = self.stages[n], records[n]
-            self.pressure.pull_back(rock, stage, record.state, record.field, seeds[n], bar)
+            live = [bar for bar, last in zip(bars, lasts, strict=True) if last >= n]
+            now = [seed[n] for seed, last in zip(seeds, lasts, strict=True) if last >= n]
+            Equation(self.pressure, rock, stage, record.state).pull_back(record.field, now, live)
             if len(stage.steps):
-                after = record.state.saturation
-                self._segregation.pull_back(rock, after, stage.span, record.segregated, bar)
-                self.transport.pull_back(rock, stage, records[n - 1].field, record.tape, bar)
-        return by_rock
+                self._transport_back(rock, records, n, live)
+        return [bar.rock for bar in bars]
+
+    def _transport_back(
+        self, rock: Rock, records: list[Record], n: int, bars: list[Adjoint]
+    ) -> None:
+        record, flow, lead = records[n], self._flow(rock, records, n), self._lead(n)
+        # `carrying` and `injecting` still hold the next stage's, of which this flux is owed a part.
+        owed = -self._lead(n + 1) if n + 1 < len(records) and len(self.stages[n + 1].steps) else 0.0
+        cells, span = self.mesh.perforated, self.stages[n].span
+        for bar in bars:
+            _move(bar.carrying, owed, bar.flux, 0.0)
+            bar.injection[:] = owed * bar.injecting[cells]
+            bar.injecting[cells] = 0.0
+            self._segregation.pull_back(rock, record.state.saturation, span, record.segregated, bar)
+        self._transport.pull_back(flow, record.steps, bars)
+        for bar in bars:
+            _move(bar.carrying, 1 + lead, bar.flux, 1.0)
+            bar.injection[:] += (1 + lead) * bar.injecting[cells]
+
+
+@kernel
+def _move(source: Array, share: float, target: Array, kept: float) -> None:
+    """`target += share * source`, then `source *= kept`, in one pass."""
+    for row in range(len(source)):
+        for k in range(source.shape[1]):
+            target[row, k] += share * source[row, k]
+            source[row, k] *= kept

@@ -25,6 +25,7 @@ class Vectors:
     """Each value is a weighted sum over stages and columns; a water cut is a ratio of two."""
 
     def __init__(self, simulator: Simulator, keys: Sequence[str], days: Array) -> None:
+        self.days = days
         units, names = simulator.mesh.deck.units, simulator.wells.names
         self._to_columns = np.array([_to_columns(s, simulator) for s in simulator.stages])
         self._datum_head = simulator.fluids.oil_gradient * np.array(

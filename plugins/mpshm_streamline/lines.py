@@ -1,0 +1,101 @@
+"""Whole streamlines, traced by Pollock's method from the producers back to the injectors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpshm_streamline.arrays import Array
+from mpshm_streamline.mesh import Mesh
+from mpshm_streamline.state import Field
+from mpshm_streamline.tubes import crossing_time, mean_growth
+
+_LINES, _FEWEST_PER_WELL = 500, 25
+_GOLDEN = (np.sqrt(5) - 1) / 2
+
+
+@dataclass(frozen=True)
+class Line:
+    """`points` `(n, 3)` run upstream, in cells from the grid's corner, and end in cell `source`."""
+
+    points: Array
+    source: int
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """A producer's lines, which share its reservoir `rate`, and their injectors (-1 for none)."""
+
+    producer: int
+    rate: float
+    lines: list[Line]
+    injectors: Array
+
+
+def trace_bundles(mesh: Mesh, owner: Array, field: Field) -> list[Bundle]:
+    """`owner` is each connection's well. Weak wells get as many lines as strong ones."""
+    injector = np.full(mesh.size, -1)
+    injector[mesh.perforated[field.injection > 0]] = owner[field.injection > 0]
+    tracer = Tracer(mesh, field.flux, injector >= 0)
+    rates = field.rates.sum(axis=1)
+    producers = np.flatnonzero(rates > 1e-9 * np.abs(rates).max())
+    count = max(_LINES // max(len(producers), 1), _FEWEST_PER_WELL)
+    bundles = []
+    for w in producers:
+        cells = mesh.perforated[(owner == w) & (field.production > 0)]
+        if lines := tracer.lines_into(np.unique(cells), count):
+            bundles.append(Bundle(w, rates[w], lines, injector[[line.source for line in lines]]))
+    return bundles
+
+
+class Tracer:
+    """Across a fault, a line follows the connection that carries the most."""
+
+    def __init__(self, mesh: Mesh, flux: Array, is_source: Array) -> None:
+        self._shape, self._is_source = mesh.deck.grid.shape, is_source
+        self._corner = np.column_stack(np.unravel_index(mesh.flat, self._shape))
+        # By cell, axis and end. Speeds are reversed, to run upstream.
+        self._speeds = np.zeros((mesh.size, 3, 2))
+        self._next = np.full((mesh.size, 3, 2), -1)
+        order = np.argsort(np.abs(flux))
+        for end in (0, 1):
+            side = (mesh.pairs[order, 1 - end], mesh.axis[order], end)
+            np.add.at(self._speeds, side, -flux[order])
+            self._next[side] = mesh.pairs[order, end]
+
+    def lines_into(self, cells: Array, count: int) -> list[Line]:
+        """Lines into these cells from outside them, which carry equal shares of the inflow."""
+        inflow = self._speeds[cells] * [-1, 1] * ~np.isin(self._next[cells], cells)
+        marks = np.r_[0, inflow.clip(0).cumsum()]
+        if not marks[-1]:
+            return []
+        # Each face's lines are evenly spaced along its longer axis.
+        by_length = np.argsort(np.negative(self._shape), kind="stable")
+        lines = []
+        for n, mark in enumerate((np.arange(count) + 0.5) / count * marks[-1]):
+            face = np.searchsorted(marks, mark) - 1
+            cell, axis, end = np.unravel_index(face, inflow.shape)
+            place = np.zeros(3)
+            along = (mark - marks[face]) / (marks[face + 1] - marks[face])
+            place[by_length[by_length != axis]] = along, (0.5 + n * _GOLDEN) % 1
+            lines.append(self.trace(cells[cell], int(axis), int(end), place))
+        return lines
+
+    def trace(self, cell: int, axis: int, end: int, place: Array) -> Line:
+        """The line that enters a cell at this place, in its unit cube, on that end of that axis."""
+        points = []
+        for _ in range(4 * sum(self._shape)):
+            cell, place[axis] = self._next[cell, axis, end], 1 - end
+            points.append(self._corner[cell] + place)
+            low, high = self._speeds[cell].T
+            speed = low + (high - low) * place
+            last, way = np.where(speed > 0, high, low), (speed > 0) - place
+            flights = [
+                way[a] * crossing_time(speed[a], last[a]) if speed[a] * last[a] > 0 else np.inf
+                for a in range(3)
+            ]
+            axis = int(np.argmin(flights))
+            if self._is_source[cell] or flights[axis] == np.inf:
+                break
+            growth = [mean_growth(z) for z in (high - low) * flights[axis]]
+            place, end = (place + speed * flights[axis] * growth).clip(0, 1), int(speed[axis] > 0)
+        return Line(np.array(points), cell)
