@@ -13,9 +13,9 @@ FIXED_STEPS = (
     "--full-time-step-initially=true",
     "--newton-max-iterations=40",
     # By default a few cells may stay far from converged, which makes the values rough.
-    "--tolerance-cnv=1e-3",
-    "--tolerance-cnv-relaxed=1e-3",
-    "--tolerance-mb=1e-7",
+    "--tolerance-cnv=1e-4",
+    "--tolerance-cnv-relaxed=1e-4",
+    "--tolerance-mb=1e-8",
 )
 """Options that make each report step one time step, solved well enough to differentiate."""
 

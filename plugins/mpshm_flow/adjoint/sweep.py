@@ -13,8 +13,8 @@ from mpshm_flow.linear.rows import LANES
 from mpshm_flow.linear.system import Solvers
 from mpshm_flow.physics.dual import Array
 
-GRADIENT_TOLERANCE = 1e-6
-ROW_TOLERANCE = 1e-3
+GRADIENT_TOLERANCE = 3e-5
+ROW_TOLERANCE = 4e-4
 """Relative residuals. Rows of a Jacobian only feed a linear model, and there are many of them."""
 CELL_ROWS_AT_ONCE = 10_000_000
 """Cells times gradients in one pass, at about 80 bytes each. More gradients take more passes."""

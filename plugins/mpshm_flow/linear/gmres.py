@@ -25,12 +25,10 @@ class Gmres:
         self._images = np.zeros((RESTART, padded, k), dtype)
         self._zeros = np.zeros((padded, k), dtype)
 
-    def cycle(
-        self, preconditioner: Preconditioner, units: Array, goals: Array
-    ) -> tuple[Array, int]:
+    def cycle(self, preconditioner: Preconditioner, units: Array, goals: Array) -> Array:
         """Solve for columns of unit length until their residuals reach `goals`, or up to a restart.
 
-        Returns the solutions, which last until the next call, and the number of iterations.
+        The solutions last until the next call.
         """
         basis, images = self._basis, self._images
         np.add(units, FLOOR, out=basis[0, : self._rows], casting="same_kind")
@@ -50,7 +48,7 @@ class Gmres:
         solution = basis[0]
         solution[:] = 0
         self._subtract(images[:count], -weights.T, solution)
-        return solution[: self._rows], count
+        return solution[: self._rows]
 
     def _folded(self, vectors: Array) -> Array:
         return vectors.reshape(*vectors.shape[:-2], -1, FOLD * self._k)

@@ -14,13 +14,17 @@ from mpshm_flow.linear.rows import Rows
 from mpshm_flow.physics.dual import Array
 
 COARSEST = 40
+STRONG = 0.1
+"""A coupling is strong from this share of the largest in its row."""
 
 
 def interpolations(pressure: sparse.csr_array) -> list[sparse.csr_array]:
     """The multigrid levels for a transposed pressure matrix. They serve similar ones too."""
     import pyamg  # slow to import, and small models do without
 
-    hierarchy = pyamg.ruge_stuben_solver(pressure.T.tocsr(), max_coarse=COARSEST, max_levels=25)
+    hierarchy = pyamg.ruge_stuben_solver(
+        pressure.T.tocsr(), ("classical", {"theta": STRONG}), max_coarse=COARSEST, max_levels=25
+    )
     return [sparse.csr_array(level.P) for level in hierarchy.levels[:-1]]
 
 
@@ -70,7 +74,9 @@ class Preconditioner:
         self._size = size
         self.matrix = whole = Rows.of(matrix, dtype)
         middle = _diagonal_positions(whole.starts, whole.stops, whole.columns)
-        factors = _incomplete_lu(whole.starts, whole.stops, middle, whole.columns, matrix.data)
+        # Unsigned indices spare numba the check for counting from the end.
+        indices = (a.view(np.uint32) for a in (whole.starts, whole.stops, middle, whole.columns))
+        factors = _incomplete_lu(*indices, matrix.data)
         values, scales = factors.astype(dtype), (1 / factors[middle]).astype(dtype)
         self._lower = whole._replace(stops=middle, values=values)
         self._upper = whole._replace(starts=middle + 1, values=values, scales=scales)
@@ -107,17 +113,17 @@ def _incomplete_lu(
 ) -> Array:
     """L and U on the matrix's own pattern. L's diagonal of ones is not stored."""
     factors = values.copy()
-    position = np.zeros(len(starts), np.int32)
+    position = np.zeros(len(starts), np.uint32)
     for row in range(len(starts)):
         for entry in range(starts[row], stops[row]):
             position[columns[entry]] = entry
         for entry in range(starts[row], middle[row]):
             earlier = columns[entry]
-            factors[entry] /= factors[middle[earlier]]
-            for other in range(middle[earlier] + 1, stops[earlier]):
+            factor = factors[entry] = factors[entry] / factors[middle[earlier]]
+            for other in range(middle[earlier] + np.uint32(1), stops[earlier]):
                 shared = position[columns[other]]
                 if shared >= starts[row]:
-                    factors[shared] -= factors[entry] * factors[other]
+                    factors[shared] -= factor * factors[other]
         if factors[middle[row]] == 0:
             factors[middle[row]] = values[middle[row]]
     return factors

@@ -28,15 +28,21 @@ def recombine(pattern: Pattern, blocks: Array, balances: Array) -> tuple[Array, 
     scaling[cells:, 0] *= np.where(conductances > 0, conductances, 1.0)[:, None]
 
     floors = NEGLIGIBLE * np.abs(np.einsum("nec,nce->ne", scaling, diagonal))
-    arrays = _scaled_transpose(pattern.starts, pattern.equations, blocks, scaling, floors)
+    unknowns = (0,) * size  # the length of a tuple is a constant to the compiler
+    arrays = _scaled_transpose(pattern.starts, pattern.equations, blocks, scaling, floors, unknowns)
     return scaling, sparse.csr_array(arrays, shape=(floors.size, floors.size))
 
 
 @njit(cache=True, nogil=True)
 def _scaled_transpose(
-    starts: Array, equations: Array, blocks: Array, scaling: Array, floors: Array
+    starts: Array,
+    equations: Array,
+    blocks: Array,
+    scaling: Array,
+    floors: Array,
+    unknowns: tuple[int, ...],
 ) -> tuple[Array, Array, Array]:
-    nodes, size = floors.shape
+    nodes, size = len(floors), len(unknowns)
     values = np.empty(len(blocks) * size * size)
     columns = np.empty(len(values), np.int32)
     bounds = np.zeros(nodes * size + 1, np.int32)

@@ -19,6 +19,7 @@ DIRECT_UP_TO = 6000
 """Unknowns."""
 STEPS_PER_COARSENING = 10
 MOST_CYCLES = 10
+SINGLE_PRECISION_REACH = 2e-5
 
 
 class Solvers:
@@ -99,17 +100,13 @@ class IterativeSystem(System):
             scales = np.where(lengths > 0, lengths, np.inf)
             relative = np.where(lengths > 0, 0.9 * goals / scales, 1.0)
             if not stalled:
-                relative = np.maximum(relative, 1e-4)
-            correction, count = space.cycle(preconditioner, residual / scales, relative)
-            COUNTS.append(count)
+                relative = np.maximum(relative, SINGLE_PRECISION_REACH)
+            correction = space.cycle(preconditioner, residual / scales, relative)
             solution += correction * lengths
             self._exact.sweep(targets, solution, residual)
             before, lengths = lengths, _lengths(residual)
             stalled |= not (lengths <= np.maximum(goals, 0.1 * before)).all()
         return solution
-
-
-COUNTS = []
 
 
 def _lengths(columns: Array) -> Array:

@@ -18,14 +18,15 @@ def add_fluxes(
     """
     phases = list(cells.pressures)
     return _add_fluxes(
-        network.faces,
+        # Unsigned indices spare numba the check for counting from the end.
+        network.faces.view(np.uintp),
         network.transmissibilities * seconds,
         network.depths * gravity,
         stacked([cells.pressures[phase] for phase in phases]),
         stacked([cells.densities[phase] for phase in phases]),
         stacked(list(cells.streams.values())),
-        np.array([[phases.index(name) for name in pair] for pair in cells.streams]),
-        slots,
+        np.array([[phases.index(name) for name in pair] for pair in cells.streams], np.uintp),
+        slots.view(np.uintp),
         blocks,
     )
 
@@ -45,30 +46,27 @@ def _add_fluxes(
     fluxes = np.zeros((len(faces), len(pressures)))
     for face in range(len(faces)):
         i, j = faces[face, 0], faces[face, 1]
-        half_rise = 0.5 * (heads[i] - heads[j])
+        ii, ij, ji, jj = slots[face, 0, 0], slots[face, 0, 1], slots[face, 1, 0], slots[face, 1, 1]
+        conductance, half_rise = conductances[face], 0.5 * (heads[i] - heads[j])
         for route in range(len(routes)):
             phase, component = routes[route, 0], routes[route, 1]
-            weight = half_rise * (densities[phase, 0, i] + densities[phase, 0, j])
-            drop = pressures[phase, 0, i] - pressures[phase, 0, j] - weight
+            pressure, density = pressures[phase], densities[phase]
+            drop = pressure[0, i] - pressure[0, j] - half_rise * (density[0, i] + density[0, j])
             upwind = i if drop >= 0 else j
-            carried = conductances[face] * streams[route, 0, upwind]
+            carried = conductance * streams[route, 0, upwind]
             fluxes[face, component] += carried * drop
             for d in range(blocks.shape[2]):
-                by_i = carried * (
-                    pressures[phase, d + 1, i] - half_rise * densities[phase, d + 1, i]
-                )
-                by_j = -carried * (
-                    pressures[phase, d + 1, j] + half_rise * densities[phase, d + 1, j]
-                )
-                by_upwind = conductances[face] * drop * streams[route, d + 1, upwind]
+                by_i = carried * (pressure[d + 1, i] - half_rise * density[d + 1, i])
+                by_j = -carried * (pressure[d + 1, j] + half_rise * density[d + 1, j])
+                by_upwind = conductance * drop * streams[route, d + 1, upwind]
                 if upwind == i:
                     by_i += by_upwind
                 else:
                     by_j += by_upwind
-                blocks[slots[face, 0, 0], component, d] += by_i
-                blocks[slots[face, 0, 1], component, d] += by_j
-                blocks[slots[face, 1, 0], component, d] -= by_i
-                blocks[slots[face, 1, 1], component, d] -= by_j
+                blocks[ii, component, d] += by_i
+                blocks[ij, component, d] += by_j
+                blocks[ji, component, d] -= by_i
+                blocks[jj, component, d] -= by_j
     return fluxes
 
 
