@@ -16,7 +16,7 @@ class ImageIndex(NamedTuple):
     """All images in one flat array, with gaps between rows so that no lag wraps around.
 
     cells:   each place's facies index, or `NO_FACIES`.
-    bits:    `(facies, words)`; bit p of a row says that place p has that facies.
+    bits:    `(facies + 1, words)`; bit p of a row says that place p has that facies, or any.
     first, last:  the words that hold the images; any lag from them stays inside the arrays.
     lags:    `(n, 3)` steps from a cell to its possible neighbours, nearest first.
     shifts:  the same steps in the flat array.
@@ -53,6 +53,7 @@ def index_images(images: Sequence[Array], facies: int, grid_shape: Shape) -> Ima
         pieces += [box.ravel(), margin]
     cells = np.concatenate(pieces)
     cells = np.pad(cells, (0, -len(cells) % 64), constant_values=NO_FACIES)
-    bits = np.array([np.packbits(cells == k, bitorder="little").view("<u8") for k in range(facies)])
-    used = np.flatnonzero(bits.any(axis=0))
+    rows = [np.packbits(cells == k, bitorder="little").view("<u8") for k in range(facies)]
+    bits = np.array([*rows, np.bitwise_or.reduce(rows)])
+    used = np.flatnonzero(bits[-1])
     return ImageIndex(cells, bits, int(used[0]), int(used[-1]) + 1, lags, shifts)

@@ -51,14 +51,23 @@ def _gather(
 
 
 @njit(cache=True, nogil=True)
-def _choose(
-    counts: Array, evidence: Array, totals: Array, target: Array, servo: float, uniform: float
-) -> int:
-    """Draw a facies from the image's counts, the soft evidence and the servo's correction."""
-    cells, total = totals.sum() + STEADYING_CELLS, 0.0
-    for k in range(len(counts)):
+def _steer(evidence: Array, totals: Array, target: Array, servo: float, out: Array) -> None:
+    """The soft evidence times the servo's correction, scaled to at most 1."""
+    cells = totals.sum() + STEADYING_CELLS
+    for k in range(len(out)):
         share = (totals[k] + STEADYING_CELLS * target[k]) / cells
-        counts[k] *= evidence[k] * np.exp(servo * (target[k] - share))
+        out[k] = evidence[k] * np.exp(servo * (target[k] - share))
+    most = out.max()
+    for k in range(len(out)):
+        out[k] = out[k] / most if most > 0 else 1.0
+
+
+@njit(cache=True, nogil=True)
+def _choose(counts: Array, evidence: Array, uniform: float) -> int:
+    """Draw a facies from the image's counts, each weighted by its evidence."""
+    total = 0.0
+    for k in range(len(counts)):
+        counts[k] *= evidence[k]
         total += counts[k]
     weights = counts if total > 0 else evidence
     left = (1 - uniform) * weights.sum()
@@ -89,10 +98,12 @@ def simulate_path(
     weights = np.empty(search.neighbours, np.uint8)
     for n in range(search.neighbours):
         weights[n] = np.ceil(NEAREST_WEIGHT / np.sqrt(1 + n // 2))
-    stages = np.full((search.neighbours + 1, search.words if search.exact else 0), ~np.uint64(0))
-    distances, counts = np.empty(PLACES_AT_ONCE, np.uint8), np.empty(len(target))
+    stages = np.full((search.neighbours + 2, search.words if search.exact else 0), ~np.uint64(0))
+    distances = np.empty(PLACES_AT_ONCE, np.uint8)
+    counts, soft = np.empty(len(target)), np.empty(len(target))
     for step in range(len(path)):
-        cell, where, soft = path[step], uniforms[step, 0], evidence[step]
+        cell, where = path[step], uniforms[step, 0]
+        _steer(evidence[step], totals, target, servo, soft)
         n = _gather(model, cell, index, len(index.lags), shifts, values)
         event = shifts[:n], values[:n]
         if search.exact:
@@ -101,7 +112,7 @@ def simulate_path(
             scan_for_matches(
                 index, *event, weights, search.threshold, search.words, where, distances, counts
             )
-        facies = _choose(counts, soft, totals, target, servo, uniforms[step, 1])
+        facies = _choose(counts, soft, uniforms[step, 1])
         model[cell[0], cell[1], cell[2]] = facies
         totals[facies] += 1
 

@@ -10,6 +10,7 @@ from numba import njit
 from mpshm.geostats.image_index import NO_FACIES, ImageIndex
 from mpshm.model.arrays import Array
 
+NOTHING, GUESS_ALONE, OTHERS = range(3)
 WORDS_AT_ONCE = 64
 PLACES_AT_ONCE = 2048
 ENOUGH_MATCHES = 16
@@ -29,20 +30,31 @@ def _bit_count(word: np.uint64) -> np.uint64:
 
 @njit(cache=True, nogil=True, inline="always")
 def _narrow(
-    stages: Array, stage: int, words: int, bits: Array, value: int, start: int, shift: int
-) -> bool:
-    """Keep in the next stage the places with `value` at `shift`. Are there any?"""
+    stages: Array,
+    stage: int,
+    part: tuple[int, int],
+    bits: Array,
+    value: int,
+    shift: int,
+    guess: int,
+) -> int:
+    """Keep in the next stage the places with `value` at `shift`, in the words `(start, count)`.
+
+    Returns what is left: `NOTHING`, places of the facies `guess` alone, or `OTHERS` too.
+    """
     # Unsigned indices spare the test for negative ones, which would stop vectorisation.
-    old, new, row = np.uint64(stage), np.uint64(stage + 1), np.uint64(value)
-    base, low = np.uint64(start + (shift >> 6)), np.uint64(shift & 63)
+    old, new = np.uint64(stage), np.uint64(stage + 1)
+    row, guessed, start = np.uint64(value), np.uint64(guess), np.uint64(part[0])
+    base, low = np.uint64(part[0] + (shift >> 6)), np.uint64(shift & 63)
     one, high = np.uint64(1), np.uint64(63) - low
-    left = np.uint64(0)
-    for w in range(np.uint64(words)):
+    left = others = np.uint64(0)
+    for w in range(np.uint64(part[1])):
         shifted = (bits[row, base + w] >> low) | ((bits[row, base + w + one] << one) << high)
         kept = stages[old, w] & shifted
         stages[new, w] = kept
         left |= kept
-    return bool(left)
+        others |= kept & ~bits[guessed, start + w]
+    return OTHERS if others else GUESS_ALONE if left else NOTHING
 
 
 @njit(cache=True, nogil=True)
@@ -58,18 +70,19 @@ def count_replicates(
 ) -> None:
     """SNESIM: count by facies the places that hold the event exactly.
 
-    The farthest neighbours are dropped until there are `fewest` replicates, each counted by the
-    soft `evidence` for its facies. `stages` is scratch space whose first row is all ones; of an
-    image longer than that row, `where` picks the part to search.
+    The farthest neighbours are dropped until there are `fewest` replicates, to the nearest whole
+    one, each counted by the `evidence` for its facies. `stages` is scratch space whose first row
+    is all ones; of an image longer than that row, `where` picks the part to search.
     """
     bits, words = index.bits, stages.shape[1]
     start = index.first + int(where * (index.last - index.first - words + 1))
-    stage = 0
-    while stage < len(shifts) and _narrow(
-        stages, stage, words, bits, values[stage], start, shifts[stage]
-    ):
+    part, guess = (start, words), values[0] if len(values) else 0
+    left, stage = _narrow(stages, 0, part, bits, len(counts), 0, guess), 1
+    # Once a single facies is left, farther neighbours cannot change the draw.
+    while left == OTHERS and stage <= len(shifts):
+        left = _narrow(stages, stage, part, bits, values[stage - 1], shifts[stage - 1], guess)
         stage += 1
-    while stage >= 0:
+    while stage >= 1:
         support = 0.0
         for k in range(len(counts)):
             total = np.uint64(0)
@@ -77,7 +90,7 @@ def count_replicates(
                 total += _bit_count(stages[stage, w] & bits[k, np.uint64(start) + w])
             counts[k] = total
             support += counts[k] * evidence[k]
-        if support >= fewest:
+        if support > fewest - 0.5:
             return
         stage -= 1
 
@@ -87,11 +100,11 @@ def occurs(index: ImageIndex, centre: int, shifts: Array, values: Array, stages:
     """Whether some place of facies `centre` holds the event exactly."""
     bits = index.bits
     for start in range(index.first, index.last, WORDS_AT_ONCE):
-        words = min(WORDS_AT_ONCE, index.last - start)
-        found = _narrow(stages, 0, words, bits, centre, start, 0)
+        part = start, min(WORDS_AT_ONCE, index.last - start)
+        found = _narrow(stages, 0, part, bits, centre, 0, centre)
         n = 0
         while found and n < len(shifts):
-            found = _narrow(stages, n + 1, words, bits, values[n], start, shifts[n])
+            found = _narrow(stages, n + 1, part, bits, values[n], shifts[n], centre)
             n += 1
         if found:
             return True

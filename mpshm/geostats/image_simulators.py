@@ -23,7 +23,7 @@ REPAIR_REACH = 36
 
 
 class ImageSettings(Settings):
-    servo: float = Field(default=20.0, ge=0, le=200)
+    servo: float = Field(default=15.0, ge=0, le=200)
     repairs: int = Field(default=2, ge=0, le=100)
 
 

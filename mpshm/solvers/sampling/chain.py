@@ -52,8 +52,8 @@ class Walk(Search):
         """The iterations before the first that counts."""
         return int(self.settings.burn_in * self.iterations) if self.sampling else self.iterations
 
-    def move_to(self, candidate: Candidate) -> None:
-        self.current = candidate
+    def observe(self, candidate: Candidate, accepted: bool) -> None:
+        """Learn from a proposal that has been run, before the walk moves."""
 
     def satisfied(self) -> bool:
         return not self.sampling and self.settings.stop_when_matched and self.current.matched
@@ -63,9 +63,10 @@ class Walk(Search):
         candidate = self.evaluate(codes, scores)
         allowed = self.settings.temperature * rng.exponential() if self.sampling else 0.0
         accepted = False
-        if candidate and candidate.energy - self.current.energy < allowed:
-            self.move_to(candidate)
-            accepted = True
+        if candidate:
+            accepted = candidate.energy - self.current.energy < allowed
+            self.observe(candidate, accepted)
+            self.current = candidate if accepted else self.current
         if not self.sampling or self.iteration >= self.burn_in:
             self.proposed += 1
             self.accepted += accepted

@@ -3,21 +3,20 @@
 from typing import Literal
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
-from scipy.signal import fftconvolve
-from scipy.stats import rankdata
+from scipy.ndimage import label, maximum_filter
 
 from mpshm.forward.contract import ForwardModel, Response
 from mpshm.model.arrays import Array, Shape, size_text
 from mpshm.model.errors import InputError
-from mpshm.model.geology import Geology
 from mpshm.solvers.likelihood import Fit, Likelihood
 
 Kind = Literal["residual", "correlation"]
 
 
 def _from_positions(model: ForwardModel, response: Response, shape: Shape) -> Array | None:
-    """The mean squared residual at each place of measurement, spread by inverse distance."""
+    """The RMS residual at each place of measurement, spread by inverse distance."""
+    from scipy.signal import fftconvolve  # slow to import
+
     cells = model.observations.cells
     placed = np.zeros(1, bool) if cells is None else np.isfinite(cells).all(axis=1)
     if cells is None or not placed.any():
@@ -29,7 +28,8 @@ def _from_positions(model: ForwardModel, response: Response, shape: Shape) -> Ar
     np.add.at(counts, tuple(at.T), 1.0)
     lags = np.meshgrid(*(np.arange(1 - n, n) for n in shape), indexing="ij", sparse=True)
     kernel = (1.0 + sum(lag**2 for lag in lags)) ** -2
-    return fftconvolve(sums, kernel, mode="same") / fftconvolve(counts, kernel, mode="same")
+    means = fftconvolve(sums, kernel, mode="same") / fftconvolve(counts, kernel, mode="same")
+    return np.sqrt(np.abs(means))
 
 
 def _term_map(model: ForwardModel, response: Response, kind: Kind, shape: Shape) -> Array | None:
@@ -44,19 +44,22 @@ def _term_map(model: ForwardModel, response: Response, kind: Kind, shape: Shape)
     return np.nan_to_num(np.asarray(offered, dtype=float))
 
 
-def misfit_ranks(
-    likelihood: Likelihood, fit: Fit, kind: Kind, geology: Geology, blur: Array
-) -> Array | None:
-    """For each free cell, from 0 where the data fit best to 1 where they fit worst.
+def misfit_density(likelihood: Likelihood, fit: Fit, kind: Kind, shape: Shape) -> Array | None:
+    """The balanced misfit, shared among the cells by the squares of each term's map.
 
-    Each term's map is blurred over `blur` cells and counts by its share of the misfit. None if no
-    term has a map or knows where its data were measured.
+    None if no term has a map or knows where its data were measured.
     """
-    ranks, shares = [], []
-    for term, response, share in zip(
+    densities = []
+    for term, response, misfit in zip(
         likelihood.terms, fit.responses, likelihood.weights * fit.misfits, strict=True
     ):
-        if (wrong := _term_map(term.model, response, kind, geology.grid.shape)) is not None:
-            ranks.append(rankdata(gaussian_filter(wrong, blur)[geology.free]))
-            shares.append(max(share, 1e-12))
-    return np.average(ranks, axis=0, weights=shares) / len(ranks[0]) if ranks else None
+        if (wrong := _term_map(term.model, response, kind, shape)) is not None:
+            densities.append(misfit * wrong**2 / (np.sum(wrong**2) or 1.0))
+    return np.sum(densities, axis=0) if densities else None
+
+
+def better_parts(old: Array, new: Array, gain: Array) -> Array:
+    """`old`, with those patches of `new` around which the `gain` map is positive."""
+    patches, count = label(maximum_filter(old != new, 3))
+    gains = np.bincount(patches.ravel(), gain.ravel(), count + 1)
+    return np.where(gains[patches] > 0, new, old)

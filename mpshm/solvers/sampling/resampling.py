@@ -8,15 +8,24 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
+from scipy.ndimage import gaussian_filter
 
 from mpshm.model.arrays import Array
 from mpshm.solvers.sampling.blocks import correlation_lengths
 from mpshm.solvers.sampling.chain import Chain, ChainSettings, tuned
+from mpshm.solvers.sampling.guide import better_parts, misfit_density
 from mpshm.solvers.sampling.search import Candidate
 
-FRACTIONS = (0.002, 0.3)
 SPREAD = 2.0
-"""A tuned fraction varies by this factor either way, so that long and short steps mix."""
+"""A tuned step varies by this factor either way, so that long and short ones mix."""
+MAP_BLUR, NOISE_BLUR = 0.2, 0.7
+"""In correlation lengths."""
+JITTER = 0.15
+"""The standard deviation of the smooth noise on a misfit map's ranks."""
+
+
+def _ranked(values: Array) -> Array:
+    return np.searchsorted(np.sort(values), values) / len(values)
 
 
 class ResamplingSettings(ChainSettings):
@@ -27,7 +36,7 @@ class ResamplingSettings(ChainSettings):
 
 class AdaptiveSettings(ResamplingSettings):
     guide: Literal["residual", "correlation"] = "residual"
-    focus: float = Field(default=6.0, ge=0, le=100)
+    focus: float = Field(default=15.0, ge=0, le=100)
     traces: int | None = Field(default=None, ge=1)
 
 
@@ -35,8 +44,10 @@ class IterativeResampling(Chain):
     name = "iterative_resampling"
     Settings: ClassVar[type[ResamplingSettings]] = ResamplingSettings
     default_iterations = 500
-    remembered: ClassVar[tuple[str, ...]] = (*Chain.remembered, "fraction")
-    fraction = 0.02
+    remembered: ClassVar[tuple[str, ...]] = (*Chain.remembered, "stride")
+    stride = 50.0
+    """How many cells are drawn anew for each that is kept."""
+    strides = (2.0, 500.0)
 
     @property
     def sampling(self) -> bool:
@@ -47,7 +58,7 @@ class IterativeResampling(Chain):
         return rng.random(int(self.geology.free.sum()))
 
     def propose(self, rng: np.random.Generator) -> Array:
-        fraction = self.settings.fraction or self.fraction * SPREAD ** rng.uniform(-1, 1)
+        fraction = self.settings.fraction or 1 / (1 + self.stride * SPREAD ** rng.uniform(-1, 1))
         priorities = self.priorities(rng)
         kept = min(int(fraction * len(priorities) + rng.random()), len(priorities) - 1)
         where = self.geology.free
@@ -55,41 +66,73 @@ class IterativeResampling(Chain):
         return self.simulator.redraw(self.current.codes, where, rng)
 
     def tune(self, accepted: bool) -> None:
-        # The more cells are kept, the shorter the step.
-        self.fraction = 1 / tuned(1 / self.fraction, accepted, 1 / FRACTIONS[1], 1 / FRACTIONS[0])
+        self.stride = tuned(self.stride, accepted, *self.strides)
 
 
 class AdaptiveResampling(IterativeResampling):
-    """Keeps a cell with odds `exp(-focus * rank)`, its rank in the misfit map running from 0 to 1.
+    """Keeps a cell with odds `exp(-focus * rank**4)`; ranks in the misfit map run from 0 to 1.
 
     The choice depends on the model, which breaks detailed balance: as a sampler it is approximate.
+    As an optimiser it also compares a proposal's map with the current one. If some of the changed
+    patches did good and others harm, the next proposal is the good ones alone.
     """
 
     name = "adaptive_resampling"
     Settings = AdaptiveSettings
-    remembered = (*IterativeResampling.remembered, "ranks")
-    ranks: Array | None = None
+    remembered = (*IterativeResampling.remembered, "density", "patchwork", "patched")
+    stride = 1.0
+    strides = (0.05, 500.0)
+    density: Array | None = None
+    """The current model's misfit map."""
+    patchwork: Array | None = None
+    patched = False
+    """Whether the latest proposal was a patchwork."""
 
     @cached_property
-    def _blur(self) -> Array:
-        return correlation_lengths(self.geology) * BLUR
+    def _lengths(self) -> Array:
+        return correlation_lengths(self.geology)
+
+    def _density(self, candidate: Candidate) -> Array | None:
+        assert candidate.fit is not None
+        likelihood, shape = self.problem.likelihood, self.geology.grid.shape
+        return misfit_density(likelihood, candidate.fit, self.settings.guide, shape)
 
     def begin(self) -> None:
         super().begin()
-        self.move_to(self.current)
+        self.density = self._density(self.current)
 
-    def move_to(self, candidate: Candidate) -> None:
-        from mpshm.solvers.sampling.guide import misfit_ranks  # scipy.stats is slow to import
+    def observe(self, candidate: Candidate, accepted: bool) -> None:
+        density = self._density(candidate)
+        if not (self.sampling or self.patched or density is None or self.density is None):
+            old, new = self.current.codes, candidate.codes
+            mixed = better_parts(old, new, self.density - density)
+            if not (np.array_equal(mixed, old) or np.array_equal(mixed, new)):
+                self.patchwork = mixed
+        if accepted:
+            self.density = density
 
-        super().move_to(candidate)
-        assert candidate.fit is not None
-        self.ranks = misfit_ranks(
-            self.problem.likelihood, candidate.fit, self.settings.guide, self.geology, self._blur
-        )
+    def propose(self, rng: np.random.Generator) -> Array:
+        waiting, self.patchwork = self.patchwork, None
+        self.patched = waiting is not None
+        return super().propose(rng) if waiting is None else waiting
+
+    def tune(self, accepted: bool) -> None:
+        # A proposal and its patchwork count as one try.
+        if self.patchwork is None:
+            super().tune(accepted)
+
+    def _ranks(self, rng: np.random.Generator) -> Array:
+        free = self.geology.free
+        # Smooth noise shifts the worst places, or a spot that cannot be mended would get every try.
+        noise = gaussian_filter(rng.standard_normal(free.shape), NOISE_BLUR * self._lengths)[free]
+        wrong = JITTER * noise / (noise.std() or 1.0)
+        if self.density is not None:
+            wrong += _ranked(gaussian_filter(self.density, MAP_BLUR * self._lengths)[free])
+        return _ranked(wrong)
 
     def priorities(self, rng: np.random.Generator) -> Array:
         free = self.geology.free
-        log_odds = np.zeros(free.sum()) if self.ranks is None else -self.settings.focus * self.ranks
+        log_odds = -self.settings.focus * self._ranks(rng) ** 4
         # The highest of log odds plus Gumbel noise are a weighted draw without replacement.
         priorities = log_odds + rng.gumbel(size=len(log_odds))
         if self.settings.traces is not None:
@@ -101,7 +144,4 @@ class AdaptiveResampling(IterativeResampling):
 
     def finish(self, trace: Array) -> tuple[Candidate, dict[str, Any], dict[str, Array]]:
         result, statistics, arrays = super().finish(trace)
-        return result, {**statistics, "guided": self.ranks is not None}, arrays
-
-
-BLUR = 0.5
+        return result, {**statistics, "guided": self.density is not None}, arrays

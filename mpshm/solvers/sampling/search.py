@@ -88,7 +88,14 @@ class Search(ABC):
 
     @classmethod
     def method(cls) -> Method:
-        return Method(cls.name, cls.Settings, cls.solve, cls.check, needs_simulator=True)
+        return Method(
+            cls.name,
+            cls.Settings,
+            cls.solve,
+            cls.check,
+            needs_simulator=True,
+            usual_runs=cls.default_iterations,
+        )
 
     @classmethod
     def check(cls, problem: Problem, settings: Any) -> None:

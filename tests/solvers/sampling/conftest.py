@@ -36,7 +36,7 @@ class Blurred(mpshm.ForwardModel):
         return mpshm.Response(uniform_filter(properties["poro"], self.size).ravel())
 
     def misfit_map(self, response, kind):
-        return self.observations.residuals(response.values).reshape(self.grid.shape) ** 2
+        return np.abs(self.observations.residuals(response.values)).reshape(self.grid.shape)
 
 
 class Interrupted(Exception):
