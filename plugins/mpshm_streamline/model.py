@@ -36,7 +36,7 @@ class StreamlineModel(ForwardModel):
         self._bound = bound = ObservedDeck(settings)
         self.grid, self.observations, self.held_out = bound.grid, bound.observations, bound.held_out
         try:
-            check_scope(bound)
+            check_scope(bound, context.facies.property_names if context.facies else ())
             self._simulator = Simulator(bound)
         except UnsupportedError as reason:
             raise UnsupportedError(

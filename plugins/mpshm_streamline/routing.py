@@ -6,17 +6,21 @@ import numpy as np
 
 from mpshm_streamline.arrays import Array, kernel
 
-FACE, OTHER, AXIS = range(3)
+FACE, OTHER, AXIS, CUT = range(4)
+_NEW, _OPEN, _DONE = range(3)
 
 
 class Routes(NamedTuple):
-    """Cell c's `links[start[c]:turn[c]]` flow in and `links[turn[c]:start[c + 1]]` flow out."""
+    """Cell c's `links[start[c]:turn[c]]` flow in and `links[turn[c]:start[c + 1]]` flow out.
+
+    Gravity can close loops. The order ignores the weakest link of each, whose `CUT` is not zero.
+    """
 
     order: Array
-    rank: Array  # each cell's place in the order
+    cut: Array  # the cell upstream of each such link, by `CUT - 1`
     start: Array
     turn: Array
-    links: Array  # (2 faces, 3): the face, the other cell and the axis
+    links: Array  # (2 faces, 4)
     flows: Array  # (cells, 6): inflow along each axis, then outflow
 
 
@@ -32,7 +36,7 @@ def link_cells(pairs: Array, axis: Array, size: int) -> tuple[Array, Array]:
 @kernel
 def route(start: Array, unsorted: Array, flux: Array) -> Routes:
     size = len(start) - 1
-    links, flows = np.empty((len(unsorted), 3), np.uint32), np.zeros((size, 6))
+    links, flows = np.zeros((len(unsorted), 4), np.uint32), np.zeros((size, 6))
     turn = np.empty(size, np.int64)
     for c in range(size):
         front, back = start[c], start[c + 1] - 1
@@ -44,22 +48,44 @@ def route(start: Array, unsorted: Array, flux: Array) -> Routes:
             front, back = front + enters, back - 1 + enters
             flows[c, unsorted[i, AXIS] + 3 - 3 * enters] += abs(inflow)
         turn[c] = front
+    order, cut = _downstream(start, turn, links, flux)
+    return Routes(order, cut, start, turn, links, flows)
 
-    order, rank, path = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64)
-    cursor, done = np.full(size, -1), 0
+
+@kernel
+def _downstream(start: Array, turn: Array, links: Array, flux: Array) -> tuple[Array, Array]:
+    """A depth-first search upstream. A new loop is cut where flux is nil, and so makes no jump."""
+    size = len(turn)
+    order, path, cursor = np.empty(size, np.int64), np.empty(size, np.int64), start.copy()
+    status, cut = np.zeros(size, np.int64), np.empty(len(flux), np.int64)
+    done = cuts = 0
     for root in range(size):
-        if cursor[root] >= 0:
-            continue
-        path[0], cursor[root], depth = root, start[root], 0
-        while depth >= 0:
-            c = path[depth]
-            if cursor[c] == turn[c]:
-                order[done], rank[c] = c, done
-                done, depth = done + 1, depth - 1
-                continue
-            upstream = links[cursor[c], OTHER]
-            cursor[c] += 1
-            if cursor[upstream] < 0:
-                depth += 1
-                path[depth], cursor[upstream] = upstream, start[upstream]
-    return Routes(order, rank, start, turn, links, flows)
+        if status[root] == _NEW:
+            path[0], status[root], depth = root, _OPEN, 0
+            while depth >= 0:
+                c = path[depth]
+                if cursor[c] == turn[c]:
+                    order[done], status[c] = c, _DONE
+                    done, depth = done + 1, depth - 1
+                    continue
+                upstream = links[cursor[c], OTHER]
+                if status[upstream] == _DONE:
+                    cursor[c] += 1
+                elif status[upstream] == _NEW:
+                    depth += 1
+                    path[depth], status[upstream] = upstream, _OPEN
+                else:
+                    weakest, least = depth, np.inf
+                    for level in range(depth, -1, -1):
+                        strength = abs(flux[links[cursor[path[level]], FACE]])
+                        if strength < least:
+                            weakest, least = level, strength
+                        if path[level] == upstream:
+                            break
+                    link = cursor[path[weakest]]
+                    cut[cuts], links[link, CUT] = links[link, OTHER], cuts + 1
+                    cursor[path[weakest]] += 1
+                    for level in range(weakest + 1, depth + 1):
+                        status[path[level]] = _NEW
+                    cuts, depth = cuts + 1, weakest
+    return order, cut[:cuts]

@@ -44,7 +44,7 @@ def plan(bound: ObservedDeck, wells: Wells, fluids: Fluids) -> list[Stage]:
             or day == horizon
             or in_force[n + 1] != in_force[n]
             # Mobility changes fastest at first, around the injectors.
-            or elapsed >= _ROUNDING * np.clip(start, longest / 10, longest)
+            or elapsed >= _ROUNDING * np.clip(start / 3, longest / 5, longest)
             or (elapsed >= longest / 4 and np.isclose(observed, day).any())
         ):
             continue

@@ -1,5 +1,6 @@
 """Which decks and observations the proxies refuse, and why."""
 
+from collections.abc import Collection
 from fnmatch import filter as matching
 
 import numpy as np
@@ -26,14 +27,16 @@ _BEYOND = {
     "a restart": "RESTART",
     "no gravity": "NOGRAV",
 }
+_OPERATORS = "ADD ADDREG COPY EQUALS EQUALREG MAXVALUE MINVALUE MULTIPLY MULTIREG OPERATE OPERATER"
 _LEAST_FLOODED_SHARE = 0.25
 
 
-def check_scope(bound: ObservedDeck) -> None:
-    """Raise `UnsupportedError` with a reason that completes "the deck is refused because"."""
+def check_scope(bound: ObservedDeck, matched: Collection[str]) -> None:
+    """Raise `UnsupportedError` with the reason. `matched` names the properties that will vary."""
     deck = bound.deck
+    used = sorted(deck.keywords | _operands(deck, _OPERATORS))
     for what, patterns in _BEYOND.items():
-        if found := [k for p in patterns.split() for k in matching(sorted(deck.keywords), p)]:
+        if found := [k for p in patterns.split() for k in matching(used, p)]:
             raise UnsupportedError(f"it has {what} ({', '.join(found)})")
     if deck.phases != {"oil", "water"}:
         raise UnsupportedError("it does not have both oil and water")
@@ -41,6 +44,10 @@ def check_scope(bound: ObservedDeck) -> None:
         raise UnsupportedError("it has hysteresis (SATOPTS)")
     if found := matching(sorted(deck.schedule_keywords), "MULT*"):
         raise UnsupportedError(f"its schedule changes the rock ({', '.join(found)})")
+    if "PORV" in deck.keywords | _operands(deck, "EQUALS EQUALREG") and {"poro", "ntg"} & {
+        *matched
+    }:
+        raise UnsupportedError("it sets PORV, which hides the facies' porosity and NTG")
     if "PINCH" in deck.keywords and _has_gaps(deck):
         raise UnsupportedError("it may have connections across pinched-out cells (PINCH)")
     for well in {id(w): w for period in deck.periods for w in period.wells.values()}.values():
@@ -53,6 +60,12 @@ def check_scope(bound: ObservedDeck) -> None:
                 f"{unknown[0]} is observed, and it gives only the oil, water and liquid rates, "
                 "totals and water cut of wells and the field, and WBHP"
             )
+
+
+def _operands(deck: Deck, operators: str) -> set[str]:
+    """The arrays that these keywords name."""
+    records = [record for name in operators.split() for record in deck.records(name)]
+    return {item.upper() for record in records for item in record.values() if isinstance(item, str)}
 
 
 def _has_gaps(deck: Deck) -> bool:

@@ -11,7 +11,6 @@ from mpshm_streamline.fluids import Fluids
 from mpshm_streamline.mesh import Mesh, Rock
 from mpshm_streamline.pressure import Equation, Pressure
 from mpshm_streamline.schedule import DAY, last_observed, plan
-from mpshm_streamline.segregation import Segregation
 from mpshm_streamline.state import Adjoint, Field, State
 from mpshm_streamline.transport import Flow, Step, Transport
 from mpshm_streamline.wells import Wells
@@ -27,7 +26,6 @@ class Record:
     state: State
     field: Field
     steps: list[Step]
-    segregated: Array
 
 
 class Simulator:
@@ -35,12 +33,11 @@ class Simulator:
         self.wells = Wells(bound.deck)
         self.mesh = Mesh(bound.deck, self.wells.connections)
         self.fluids = Fluids(bound.deck, self.mesh)
-        self._transport = Transport(self.mesh, self.fluids.tables)
         self.stages = plan(bound, self.wells, self.fluids)
         horizon = last_observed(bound)
         self.observed_stages = 1 + [stage.day for stage in self.stages].index(horizon)
         self.pressure = Pressure(self.mesh, self.fluids, self.wells, horizon * DAY)
-        self._segregation = Segregation(self.pressure.network, self.fluids.tables)
+        self._transport = Transport(self.mesh, self.fluids.tables, self.pressure.network)
 
     @one_thread()
     def run(self, rock: Rock, stages: int, *, derivatives: bool) -> list[Record]:
@@ -50,14 +47,12 @@ class Simulator:
         records: list[Record] = []
         for n, stage in enumerate(self.stages[:stages]):
             steps: list[Step] = []
-            moved = np.empty(0)
             if len(stage.steps):
                 flow = self._flow(rock, records, n)
-                saturation, steps = self._transport.advance(flow, saturation, stage.steps)
-                saturation, moved = self._segregation.advance(rock, saturation, stage.span)
+                saturation, steps = self._transport.advance(rock, flow, saturation, stage.steps)
             state = State(saturation, potential, flux)
             field = Equation(self.pressure, rock, stage, state).solve(keep_factors)
-            records.append(Record(state, field, steps if derivatives else [], moved))
+            records.append(Record(state, field, steps if derivatives else []))
             flux = field.flux
             if len(stage.steps):
                 potential = field.potential
@@ -108,13 +103,12 @@ class Simulator:
         record, flow, lead = records[n], self._flow(rock, records, n), self._lead(n)
         # `carrying` and `injecting` still hold the next stage's, of which this flux is owed a part.
         owed = -self._lead(n + 1) if n + 1 < len(records) and len(self.stages[n + 1].steps) else 0.0
-        cells, span = self.mesh.perforated, self.stages[n].span
+        cells = self.mesh.perforated
         for bar in bars:
             _move(bar.carrying, owed, bar.flux, 0.0)
             bar.injection[:] = owed * bar.injecting[cells]
             bar.injecting[cells] = 0.0
-            self._segregation.pull_back(rock, record.state.saturation, span, record.segregated, bar)
-        self._transport.pull_back(flow, record.steps, bars)
+        self._transport.pull_back(rock, flow, record.steps, bars)
         for bar in bars:
             _move(bar.carrying, 1 + lead, bar.flux, 1.0)
             bar.injection[:] += (1 + lead) * bar.injecting[cells]

@@ -5,7 +5,7 @@
     (S - S_old) / dt + sum(share * (f - f_up)) / tau = 0
 
 for each tube, which has one unknown once those that feed it are done. Tubes mix where they meet
-on a face, and a cell's saturation is their mean by volume. Where gravity closes a loop, one face
+on a face, and a cell's saturation is their mean by volume. A link that is cut to open a loop
 takes `f_up` from the start of the step.
 """
 
@@ -14,10 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mpshm_streamline.arrays import Array, inlined, kernel
+from mpshm_streamline.darcy import Network
 from mpshm_streamline.fluids import FRACTION, Tables, displace, look_up
 from mpshm_streamline.mesh import Mesh, Rock
-from mpshm_streamline.routing import AXIS, FACE, OTHER, Routes, link_cells, route
+from mpshm_streamline.routing import AXIS, CUT, FACE, OTHER, Routes, link_cells, route
 from mpshm_streamline.schedule import Stage
+from mpshm_streamline.segregation import Segregation
 from mpshm_streamline.state import Adjoint
 from mpshm_streamline.tubes import VOLUME, trace_tubes, tube_slopes
 
@@ -37,14 +39,18 @@ class Flow(NamedTuple):
 
 
 class Step(NamedTuple):
-    start: Array  # the cells' saturation
+    segregated: Array
+    start: Array  # the cells' saturation after that
     ends: Array  # (cells, 3, 3): S, f and f' at the end of each tube
     wet: Array  # the cells in which water moves, in downstream order
     seconds: float
 
 
 class Transport:
-    def __init__(self, mesh: Mesh, tables: Tables) -> None:
+    """Gravity acts first in each step, so that the wells see cells that the flow has flushed."""
+
+    def __init__(self, mesh: Mesh, tables: Tables, network: Network) -> None:
+        self._segregation = Segregation(network, tables)
         self._perforated, self._tables = mesh.perforated, tables
         self._links = link_cells(mesh.pairs, mesh.axis, mesh.size)
 
@@ -54,15 +60,18 @@ class Transport:
         tubes = trace_tubes(routes.flows, stirred)
         return Flow(routes, tubes, stirred, rock.volume, flux, injection)
 
-    def advance(self, flow: Flow, saturation: Array, steps: Array) -> tuple[Array, list[Step]]:
+    def advance(
+        self, rock: Rock, flow: Flow, saturation: Array, steps: Array
+    ) -> tuple[Array, list[Step]]:
         taken = []
         for seconds in steps:
+            saturation, moved = self._segregation.advance(rock, saturation, seconds)
             after, ends, wet = _step(self._tables, flow, saturation, seconds)
-            taken.append(Step(saturation, ends, wet, seconds))
+            taken.append(Step(moved, saturation, ends, wet, seconds))
             saturation = after
         return saturation, taken
 
-    def pull_back(self, flow: Flow, steps: list[Step], bars: list[Adjoint]) -> None:
+    def pull_back(self, rock: Rock, flow: Flow, steps: list[Step], bars: list[Adjoint]) -> None:
         """Take each `saturation` back to the first step's start, and add to the other arrays."""
         wet = np.zeros(len(flow.volume), bool)
         for step in steps:
@@ -73,12 +82,13 @@ class Transport:
             targets = (bar.saturation, bar.carrying, bar.injecting, bar.rock.volume)
             for step in reversed(steps):
                 _step_back(self._tables, flow, slopes, step, by_fraction, *targets)
+                self._segregation.pull_back(rock, step.start, step.seconds, step.segregated, bar)
 
 
 @kernel
 def _step(tables: Tables, flow: Flow, start: Array, seconds: float) -> tuple[Array, Array, Array]:
     rows, hint, region, mobile = tables
-    (order, rank, first, turn, links, flows), tubes, _, volume, flux, injection = flow
+    (order, _, first, turn, links, flows), tubes, _, volume, flux, injection = flow
     after, ends, water = np.empty(len(start)), np.zeros((len(start), 3, 3)), np.empty(3)
     wet, count = np.empty(len(start), np.int64), 0
     for c in order:
@@ -86,7 +96,7 @@ def _step(tables: Tables, flow: Flow, start: Array, seconds: float) -> tuple[Arr
         for i in range(first[c], turn[c]):
             up, axis = links[i, OTHER], links[i, AXIS]
             fraction = ends[up, axis, 1]
-            if rank[up] > rank[c]:
+            if links[i, CUT]:
                 fraction = look_up(rows, hint, region[up], FRACTION, start[up])[0]
             water[axis] += abs(flux[links[i, FACE]]) * fraction
         after[c], per_flux = start[c], seconds / volume[c]
@@ -122,10 +132,10 @@ def _step_back(
     by_volume: Array,
 ) -> None:
     rows, hint, region, _ = tables
-    (_, rank, first, turn, links, flows), tubes, _, volume, flux, injection = flow
-    (start, ends, wet, seconds), width = step, by_flux.shape[1]
+    (_, cut, first, turn, links, flows), tubes, _, volume, flux, injection = flow
+    (_, start, ends, wet, seconds), width = step, by_flux.shape[1]
     # Rows 0-2 are the multipliers of the tubes' equations, and row 3 the cell's derivative.
-    terms, factors = np.empty((4, width)), np.empty(4)
+    terms, factors, by_cut = np.empty((4, width)), np.empty(4), np.zeros((len(cut), width))
     water, upstream = np.empty(3), np.empty((len(links), 2))
     for c in wet[::-1]:
         water[0] = water[1] = water[2] = 0.0
@@ -133,7 +143,7 @@ def _step_back(
             up, axis = links[i, OTHER], links[i, AXIS]
             # A dry cell is not visited, and so could not clear what it was given.
             fraction, slope = ends[up, axis, 1], 1.0 if ends[up, axis, 2] else 0.0
-            if rank[up] > rank[c]:
+            if links[i, CUT]:
                 fraction, slope = look_up(rows, hint, region[up], FRACTION, start[up])
             upstream[i - first[c], 0], upstream[i - first[c], 1] = fraction, slope
             water[axis] += abs(flux[links[i, FACE]]) * fraction
@@ -177,10 +187,13 @@ def _step_back(
                 factors[3] = 0.0
                 for a in range(3):
                     factors[a] = tubes[c, a, axis] * abs(flux[face]) * upstream[i - first[c], 1]
-                if rank[up] > rank[c]:
-                    _add(by_saturation, up, factors, terms)
+                if links[i, CUT]:
+                    _add(by_cut, links[i, CUT] - 1, factors, terms)
                 else:
                     _add(by_fraction, 3 * up + axis, factors, terms)
+    for n in range(len(cut)):
+        for k in range(width):
+            by_saturation[cut[n], k] += by_cut[n, k]
 
 
 @inlined

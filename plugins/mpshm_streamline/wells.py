@@ -104,6 +104,8 @@ def balance(controls: Controls, free: Array, response: Array) -> tuple[Array, Ar
         wrong = np.flatnonzero((np.abs(throttle[wells, best]) > _SWITCH_PASCALS) & (best != modes))
         if not len(wrong):
             return modes, potential
+        # Between a rate limit and no flow lies BHP control; leaping over it would overshoot.
+        best[(modes != BHP) & ((modes == NO_FLOW) | (best == NO_FLOW))] = BHP
         # Switching all at once is quick, but can go round in circles.
         switched = wrong if attempt < 10 else wrong[:1]
         modes[switched] = best[switched]

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+import mpshm
+from mpshm_streamline import derivatives, simulator
+from tests.plugins.mpshm_streamline import floods
+
+
+def fields(*names):
+    rng = np.random.default_rng(5)
+    typical = {"permx": 150, "permy": 100, "permz": 20, "poro": 0.2, "ntg": 0.6}
+    return {name: typical[name] * np.exp(rng.uniform(-0.4, 0.4, floods.SHAPE)) for name in names}
+
+
+@pytest.mark.parametrize("text", [floods.FAULTED, floods.deck_text(floods.HISTORY_WELLS)], ids="FH")
+@pytest.mark.parametrize("names", [("permx", "poro", "ntg"), ("permx", "permy", "permz")])
+def test_jacobian_matches_central_differences_for_every_key(tmp_path, text, names):
+    model, properties = floods.build(tmp_path, text), fields(*names)
+    response, step = model.simulate(properties), 3e-6
+    sizes = floods.by_key(model, response.values)
+    for name, jacobian in response.jacobian().items():
+        push = properties[name] * np.random.default_rng(2).normal(size=floods.SHAPE)
+        up, down = (
+            model.simulate(properties | {name: properties[name] + s * push}).values
+            for s in (step, -step)
+        )
+        predicted = floods.by_key(model, np.tensordot(jacobian, push, 3))
+        for key, expected in floods.by_key(model, (up - down) / (2 * step)).items():
+            allowed = 1e-4 * np.abs(expected).max() + 1e-6 * np.abs(sizes[key]).max()
+            assert predicted[key] == pytest.approx(expected, abs=allowed), (name, key)
+
+
+def test_pullbacks_agree_with_the_jacobian_however_the_work_is_split(tmp_path, monkeypatch):
+    model, properties = floods.build(tmp_path, floods.FAULTED), fields("permx", "poro")
+    jacobian = model.simulate(properties).jacobian()
+    monkeypatch.setattr(derivatives, "SWEEP_BYTES", 0)
+    monkeypatch.setattr(simulator, "KEPT_FACTOR_BYTES", 0)
+    response = model.simulate(properties)
+    weights = np.random.default_rng(0).normal(size=(40, len(response.values)))
+    weights[1] = 0
+    for name, rows in response.pullback_many(weights).items():
+        expected = np.tensordot(weights, jacobian[name], 1)
+        close = 1e-9 * np.abs(expected).max()
+        np.testing.assert_allclose(rows, expected, atol=close)
+        np.testing.assert_allclose(response.pullback(weights[0])[name], expected[0], atol=close)
+        assert not rows[:, ~model.grid.active].any()
+
+
+def test_values_have_no_noise_that_matters(tmp_path):
+    model = floods.build(tmp_path, keys=("WOPR:P1", "WOPR:P2", "WWIR:I2"))
+    rng = np.random.default_rng(4)
+    permx, push = np.where(rng.random(floods.SHAPE) < 0.5, 10, 500), rng.normal(size=floods.SHAPE)
+    logs = [np.log(model.simulate({"permx": permx * 1.01 ** (n * push)}).values) for n in range(12)]
+    assert np.abs(np.diff(logs, 3, axis=0)).max() < 1e-3
+
+
+@pytest.mark.parametrize("text", [floods.deck_text(), floods.FAULTED], ids=["plain", "faulted"])
+def test_it_keeps_the_contract(tmp_path, text):
+    mpshm.check_forward_model(floods.build(tmp_path, text))
