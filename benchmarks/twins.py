@@ -24,6 +24,7 @@ from mpshm.geostats.two_point import channels
 DEMO = Path(__file__).parents[1] / "decks" / "channels"
 IMAGE_SHAPE = (120, 120)
 START_YEAR = 2020
+PRESSURE = 180
 # In months from the start: report steps, observation dates, and the last date that is matched.
 STEPS = (1, *range(2, 37, 2), *range(40, 61, 4))
 OBSERVED = (6, 12, 18, 24, 30, 36)
@@ -45,16 +46,20 @@ class Field:
     shale: float = 10.0
     sand: float = 500.0
     injection_rate: float | None = None
+    drawdown: float = 40.0
+    """How far a well's pressure lies from the initial one, in bar."""
 
 
+SINUOUS = {"width": 4, "sinuosity": 1.15, "wavelength": 34, "proportion": 0.3}
 FIELDS = {
     "channels": Field(
-        "A row of injectors between two rows of producers",
+        "A line drive along sinuous channels",
         (40, 40),
-        {"width": 4, "sinuosity": 1.15, "wavelength": 34, "proportion": 0.3},
+        SINUOUS,
         truth_seed=194,
-        injectors=tuple(product([20], [7, 14, 22, 29, 36])),
-        producers=tuple(product([2, 39], [5, 11, 17, 24, 31, 37])),
+        injectors=tuple(product([1], range(6, 37, 5))),
+        producers=tuple(product([40], range(6, 37, 5))),
+        drawdown=100.0,
     ),
     "strip": Field(
         "Five-spots with injectors on rate control, in a long field",
@@ -76,6 +81,15 @@ FIELDS = {
         producers=tuple(product([4, 11, 19, 26, 34, 41], [22, 43])),
         shale=80.0,
         sand=1200.0,
+    ),
+    # Harder: the data do not force a channel to go on past the injectors.
+    "rows": Field(
+        "A row of injectors between two rows of producers",
+        (40, 40),
+        SINUOUS,
+        truth_seed=194,
+        injectors=tuple(product([20], [7, 14, 22, 29, 36])),
+        producers=tuple(product([2, 39], [5, 11, 17, 24, 31, 37])),
     ),
 }
 
@@ -129,7 +143,7 @@ SWOF
 
 SOLUTION
 PRESSURE
- {cells}*180 /
+ {cells}*{pressure} /
 SWAT
  {cells}*0.2 /
 
@@ -149,7 +163,7 @@ WCONINJE
  'I*' WATER OPEN {injector_control} /
 /
 WCONPROD
- 'P*' OPEN BHP 5* 140 /
+ 'P*' OPEN BHP 5* {producer_pressure:g} /
 /
 DATES
 {dates}
@@ -212,6 +226,7 @@ def deck_text(field: Field) -> str:
         ny=field.shape[1],
         cells=np.prod(field.shape),
         year=START_YEAR,
+        pressure=PRESSURE,
         wells=len(wells),
         saturation_table="\n".join(
             f" {0.2 + 0.6 * s:.2f} {0.5 * s**2:.5f} {0.9 * (1 - s) ** 2:.5f} 0"
@@ -221,7 +236,10 @@ def deck_text(field: Field) -> str:
             f" {name} G {i} {j} 1* {'WATER' if name[0] == 'I' else 'OIL'} /"
             for name, (i, j) in wells.items()
         ),
-        injector_control="BHP 2* 220" if rate is None else f"RATE {rate:g} 1* 600",
+        producer_pressure=PRESSURE - field.drawdown,
+        injector_control=f"BHP 2* {PRESSURE + field.drawdown:g}"
+        if rate is None
+        else f"RATE {rate:g} 1* 600",
         dates="\n".join(f" 1 {date(month):%b %Y} /".upper() for month in STEPS),
     )
 
