@@ -1,9 +1,11 @@
-"""Time and memory of sequential simulation, at a tenth of a million cells and at a million."""
+"""Processor time and memory of sequential simulation, up to a million cells."""
+
+import time
 
 import numpy as np
 
 import mpshm
-from benchmarks.harness import in_fresh_process, print_table, timed
+from benchmarks.harness import in_fresh_process, print_table
 from mpshm.geostats.simulators import build_simulator
 from mpshm.geostats.two_point import sequential_gaussian
 from mpshm.model.geology import Geology
@@ -24,7 +26,9 @@ def indicator(shape):
 
 def seconds(simulate, shape):
     simulate((5, 5, 5))
-    return timed(simulate, shape)[1]
+    began = time.process_time()
+    simulate(shape)
+    return time.process_time() - began
 
 
 def rows():

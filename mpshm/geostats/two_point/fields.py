@@ -12,6 +12,7 @@ from mpshm.model.geology import Geology
 from mpshm.model.variogram import Variogram
 
 LEADING_PROPERTY = "poro"
+LARGE_GRID = 200_000
 
 
 def gaussian_field(
@@ -58,7 +59,9 @@ def correlate(geology: Geology, independent: dict[str, Array]) -> dict[str, Arra
 @lru_cache(maxsize=4)
 def _amplitude(shape: tuple[int, ...], variogram: Variogram) -> tuple[list[int], Array]:
     """The periodic grid, padded so that opposite edges are unrelated, and its root spectrum."""
-    margins = np.ceil(np.minimum(1.5 * reach(variogram), 2 * np.array(shape))).astype(int)
+    # Padding a large grid fully for a range longer than the grid would take gigabytes.
+    widest = np.array(shape) * (2 if np.prod(shape) < LARGE_GRID else 1)
+    margins = np.ceil(np.minimum(1.5 * reach(variogram), widest)).astype(int)
     padded = [
         1 if n == 1 else fft.next_fast_len(max(n, margin) + margin, real=True)
         for n, margin in zip(shape, margins.tolist(), strict=True)

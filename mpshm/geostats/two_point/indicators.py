@@ -36,7 +36,8 @@ def soft_along(path: Array, soft: Array | None) -> Array:
     """The `(len(path), facies)` soft probabilities of a path; no rows if there are none."""
     if soft is None:
         return np.empty((0, 0))
-    return np.array(soft[:, *np.unravel_index(path, soft.shape[1:])].T, float, order="C")
+    i, j, k = np.unravel_index(path, soft.shape[1:])
+    return np.array(soft[:, i, j, k].T, float, order="C")
 
 
 @numba.njit(cache=True, nogil=True)

@@ -44,8 +44,8 @@ class _Inversion:
         earth, survey = self.model.earth, self.model.survey
         self._examples = [_examples(case, self.model, above) for above in (1.0, 0.0)]
         priors = [_mixture(examples, self.shares) for examples in self._examples]
-        known = earth.over is not None
-        priors.append((np.log(earth.over), SMALLEST_SD**2 * np.eye(3)) if known else priors[UPPER])
+        exact = SMALLEST_SD**2 * np.eye(3)
+        priors.append(priors[UPPER] if earth.over is None else (np.log(earth.over), exact))
         self._means, self._covariances = map(np.array, zip(*priors, strict=True))
         self._above = np.ones(earth.metres.shape) if earth.above is None else earth.above
         self._speed = self.model.settings.velocity or np.exp(self._means[UPPER, 0])
