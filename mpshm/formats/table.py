@@ -25,6 +25,8 @@ Row: TypeAlias = tuple[int, list[str]]
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
+# A spreadsheet's error values (#N/A, #DIV/0!, #NAME?) are no comments.
+_COMMENT = re.compile(r" *#(?!N/A|[A-Z/0]+[!?])")
 _TOTALS = frozenset({"total", "totals", "grand total", "sum", "average", "mean"})
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[a-z]+3?/[a-z]+3?|s?m3?|ft|md|days?|bar[as]?|psia?|stb|mscf|%", re.IGNORECASE
@@ -225,7 +227,7 @@ def _no_header(path: Path, names: Sequence[str], first: str) -> InputError:
 
 
 def _is_comment(cells: Sequence[str]) -> bool:
-    return cells[0].startswith("#") and not is_missing(cells[0])
+    return _COMMENT.match(cells[0]) is not None
 
 
 def _data_rows(rows: Iterable[Row], titles: list[str]) -> list[Row]:
@@ -259,7 +261,7 @@ def _split(path: Path, text: str, header_line: int, separator: str) -> Iterator[
     """The rows below the header."""
     lines = text.split("\n")[header_line:]
     # The mark after the last line is swallowed only by a quote that never closes.
-    padded = ["" if re.match(r"\s*#(?!N/A)", line) else line + "\n" for line in lines] + ["\x1a"]
+    padded = ["" if _COMMENT.match(line) else line + "\n" for line in lines] + ["\x1a"]
     reader, start = _reader(padded, separator), header_line + 1
     try:
         for cells in reader:

@@ -80,6 +80,7 @@ def test_other_numbers_settle_a_doubtful_one(read, text, value):
         ("a,1\nb,2\n", "no header row; add one with titles such as key, value"),
         ("key,value,Value\na,1,2\n", "more than one 'value' column"),
         ("key,rate\na,1\n", "no 'value' column.*key, rate"),
+        ("value,key\n1,a\n#DIV/0!,b\n", "line 3.*'#DIV/0!' is not a number"),
         ("key,value\n", "no rows"),
         ("\n", "is empty"),
     ],
