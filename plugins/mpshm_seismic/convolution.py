@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy.ndimage import spline_filter1d
 
-from .reflection import DENSITY, VP, coefficients, coefficients_pullback, kernel
+from .reflection import DENSITY, VP, VS, coefficients, coefficients_pullback, kernel
 from .wavelets import Wavelet
 
 PHASES = 8
@@ -100,13 +100,18 @@ def synthesise(
         for k in range(interfaces):
             if k > 0:
                 time += paths[t, k - 1] / (velocity if velocity > 0 else layers[t, VP, k])
+            # Within a body of one facies nothing reflects.
+            if (
+                layers[t, VP, k] == layers[t, VP, k + 1]
+                and layers[t, VS, k] == layers[t, VS, k + 1]
+                and layers[t, DENSITY, k] == layers[t, DENSITY, k + 1]
+            ):
+                continue
+            sample, phase, rest = _place(time, nearest)
+            first, lag, count = _overlap(sample + first_lag, lags, samples)
+            b0, b1, b2, b3 = _basis(rest)
             for s in range(stacks):
                 size = series[s, k]
-                if size == 0:
-                    continue
-                sample, phase, rest = _place(time, nearest)
-                first, lag, count = _overlap(sample + first_lag, lags, samples)
-                b0, b1, b2, b3 = _basis(rest)
                 for m in range(count):
                     out[t, s, first + m] += size * (
                         b0 * table[s, phase, lag + m]

@@ -55,6 +55,7 @@ class SeismicModel(mpshm.ForwardModel):
         self._tops = (survey.top - survey.start) / survey.dt
         self._paths = 2 * self.earth.metres / survey.dt
         self._check_overlap()
+        self._check_contrasts()
         wavelets = list(survey.wavelets)
         if settings.time_mapping == "gaussian":
             wavelets = [gaussian_mapping(wavelet, survey.dt) for wavelet in wavelets]
@@ -77,6 +78,21 @@ class SeismicModel(mpshm.ForwardModel):
                 f"but the trace there runs from {survey.start[t]:g} to "
                 f"{survey.start[t] + (samples - 1) * survey.dt:g} s and misses the grid. "
                 "Give top_time and start_time as two-way times in seconds."
+            )
+
+    def _check_contrasts(self) -> None:
+        earth, band = self.earth, self.settings.band
+        if self.grid.shape[2] == 1 and earth.over is None and earth.under is None and not band:
+            raise mpshm.InputError(
+                "The grid has one layer, so nothing reflects. Give the overburden and underburden, "
+                "or for a vertical section a grid of shape [nx, 1, nz]."
+            )
+        impedances = [vp * density for vp, _, density in earth.rocks.values()] or [0.0]
+        contrast = abs(self.settings.each_stack()[0].gain) * np.ptp(impedances)
+        if band and 0 < (spread := self.survey.data.std()) < contrast / 500:
+            raise mpshm.InputError(
+                f"The observed impedance varies by {spread:.3g}, the facies' by {contrast:.3g} "
+                "kg/(m2 s). Set `gain` to convert: 0.001 for m/s times g/cm3."
             )
 
     def _read(self, properties: Properties) -> Properties:

@@ -31,18 +31,13 @@ def on_one_axis(survey: Survey, traces: np.ndarray, start: np.ndarray) -> tuple[
 def export(survey: Survey, grid: mpshm.Grid, values: np.ndarray, folder: Path) -> None:
     """One file a stack: SEG-Y with the headers of the observed traces, or else an array."""
     for s in range(len(survey.angles)):
-        path = _unused(folder, ".sgy" if survey.headers else ".npy")
+        path = folder / f"synthetic_{s + 1}.{'npy' if survey.headers is None else 'sgy'}"
         if survey.headers is None:
             np.save(path, cubes(survey, grid, values)[s].astype(np.float32))
         else:
             stack = np.reshape(values, survey.data.shape)[:, s]
             traces, start = on_one_axis(survey, stack, survey.start)
             write_segy(path, Traces(np.nan_to_num(traces), survey.dt, start), survey.headers)
-
-
-def _unused(folder: Path, suffix: str) -> Path:
-    """Numbers go on from those of another seismic table of the case."""
-    return folder / f"synthetic_{len(list(folder.glob('synthetic_*'))) + 1}{suffix}"
 
 
 def decorrelation(survey: Survey, values: np.ndarray) -> np.ndarray:

@@ -50,8 +50,8 @@ def read_recordings(settings: SeismicSettings, grid: mpshm.Grid) -> list[Recordi
 
 def _from_array(name: str, given: Any, settings: SeismicSettings, grid: mpshm.Grid) -> Recording:
     nx, ny, nz = grid.shape
-    lateral = [(nx, ny), tuple(n for n in (nx, ny) if n > 1), (nx * ny,) * (1 in (nx, ny)) or None]
-    if given.dtype.kind not in "iuf" or given.ndim == 0 or given.shape[:-1] not in lateral:
+    lateral, wanted = ([n for n in shape if n != 1] for shape in (given.shape[:-1], (nx, ny)))
+    if given.dtype.kind not in "iuf" or given.ndim == 0 or lateral != wanted:
         raise mpshm.InputError(
             f"{name} has shape {given.shape}, but the grid has {nx}x{ny} columns. Give numbers of "
             f"shape ({nx}, {ny}, samples). A vertical section has a grid of shape [nx, 1, nz]."

@@ -18,7 +18,8 @@ VP, VS, DENSITY = range(3)
 Six: TypeAlias = tuple[float, float, float, float, float, float]
 """The vp, vs and density above an interface and then below it, or derivatives by them."""
 
-kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+FAST_MATH = {"arcp", "contract", "reassoc"}
+kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=FAST_MATH)
 
 
 @kernel
@@ -69,35 +70,16 @@ def _zoeppritz(sides: Six, sine: float, slopes: bool) -> tuple[float, Six]:
 
 
 @kernel
-def _sides(layers: np.ndarray, k: int) -> Six:
-    above, below = k, k + 1
-    return (
-        layers[VP, above],
-        layers[VS, above],
-        layers[DENSITY, above],
-        layers[VP, below],
-        layers[VS, below],
-        layers[DENSITY, below],
-    )
-
-
-@kernel
-def _add(gradient: np.ndarray, k: int, weight: float, slopes: Six) -> None:
-    for quantity in range(3):
-        gradient[quantity, k] += weight * slopes[quantity]
-        gradient[quantity, k + 1] += weight * slopes[3 + quantity]
-
-
-@kernel
 def coefficients(method: int, layers: np.ndarray, sines: np.ndarray, out: np.ndarray) -> None:
     for k in range(out.shape[1]):
-        vp1, vs1, rho1, vp2, vs2, rho2 = sides = _sides(layers, k)
+        vp1, vs1, rho1 = layers[VP, k], layers[VS, k], layers[DENSITY, k]
+        vp2, vs2, rho2 = layers[VP, k + 1], layers[VS, k + 1], layers[DENSITY, k + 1]
         if vp1 == vp2 and vs1 == vs2 and rho1 == rho2:
             for s in range(len(sines)):
                 out[s, k] = 0.0
         elif method == ZOEPPRITZ:
             for s in range(len(sines)):
-                out[s, k] = _zoeppritz(sides, sines[s], False)[0]
+                out[s, k] = _zoeppritz((vp1, vs1, rho1, vp2, vs2, rho2), sines[s], False)[0]
         elif method == AKI_RICHARDS:
             in_vp, in_vs, in_rho = log(vp2 / vp1), log(vs2 / vs1), log(rho2 / rho1)
             shear = 2 * ((vs1 + vs2) / (vp1 + vp2)) ** 2 * (2 * in_vs + in_rho)
@@ -110,21 +92,28 @@ def coefficients(method: int, layers: np.ndarray, sines: np.ndarray, out: np.nda
 
 
 @kernel
-def _aki_richards_slopes(sides: Six, plain: float, by_sine: float, by_secant: float) -> Six:
-    """The weights come summed over the stacks: as they are, times sin**2 and over cos**2."""
+def _slopes(method: int, sides: Six, sine: float, shear_contrast: float) -> Six:
     vp1, vs1, rho1, vp2, vs2, rho2 = sides
-    shear = 2 * by_sine * ((vs1 + vs2) / (vp1 + vp2)) ** 2
-    in_vp, in_vs, in_rho = by_secant / 2, -2 * shear, plain / 2 - shear
-    in_ratio = -2 * shear * log(vs2**2 * rho2 / (vs1**2 * rho1))
-    mean_vp, mean_vs = -in_ratio / (vp1 + vp2), in_ratio / (vs1 + vs2)
-    return (
-        mean_vp - in_vp / vp1,
-        mean_vs - in_vs / vs1,
-        -in_rho / rho1,
-        mean_vp + in_vp / vp2,
-        mean_vs + in_vs / vs2,
-        in_rho / rho2,
-    )
+    if method == ZOEPPRITZ:
+        return _zoeppritz(sides, sine, True)[1]
+    if method == AKI_RICHARDS:
+        shear = 2 * sine * ((vs1 + vs2) / (vp1 + vp2)) ** 2
+        in_vp, in_vs, in_rho = 0.5 / (1 - sine), -2 * shear, 0.5 - shear
+        in_ratio = -2 * shear * shear_contrast
+        mean_vp, mean_vs = -in_ratio / (vp1 + vp2), in_ratio / (vs1 + vs2)
+        return (
+            mean_vp - in_vp / vp1,
+            mean_vs - in_vs / vs1,
+            -in_rho / rho1,
+            mean_vp + in_vp / vp2,
+            mean_vs + in_vs / vs2,
+            in_rho / rho2,
+        )
+    by_z1, by_z2 = -1.0, 1.0
+    if method == NORMAL:
+        scale = 2 / (vp1 * rho1 + vp2 * rho2) ** 2
+        by_z1, by_z2 = -scale * vp2 * rho2, scale * vp1 * rho1
+    return by_z1 * rho1, 0.0, by_z1 * vp1, by_z2 * rho2, 0.0, by_z2 * vp2
 
 
 @kernel
@@ -133,21 +122,11 @@ def coefficients_pullback(
 ) -> None:
     """Add `d(weights . coefficients) / d layers` to `gradient`."""
     for k in range(weights.shape[1]):
-        vp1, _, rho1, vp2, _, rho2 = sides = _sides(layers, k)
-        plain = by_sine = by_secant = 0.0
+        vp1, vs1, rho1 = layers[VP, k], layers[VS, k], layers[DENSITY, k]
+        vp2, vs2, rho2 = layers[VP, k + 1], layers[VS, k + 1], layers[DENSITY, k + 1]
+        contrast = log(vs2**2 * rho2 / (vs1**2 * rho1)) if method == AKI_RICHARDS else 0.0
         for s in range(len(sines)):
-            plain += weights[s, k]
-            if method == ZOEPPRITZ:
-                _add(gradient, k, weights[s, k], _zoeppritz(sides, sines[s], True)[1])
-            elif method == AKI_RICHARDS:
-                by_sine += weights[s, k] * sines[s]
-                by_secant += weights[s, k] / (1 - sines[s])
-        if method == AKI_RICHARDS:
-            _add(gradient, k, 1.0, _aki_richards_slopes(sides, plain, by_sine, by_secant))
-        elif method != ZOEPPRITZ:
-            by_z1, by_z2 = -1.0, 1.0
-            if method == NORMAL:
-                scale = 2 / (vp1 * rho1 + vp2 * rho2) ** 2
-                by_z1, by_z2 = -scale * vp2 * rho2, scale * vp1 * rho1
-            slopes = (by_z1 * rho1, 0.0, by_z1 * vp1, by_z2 * rho2, 0.0, by_z2 * vp2)
-            _add(gradient, k, plain, slopes)
+            slopes = _slopes(method, (vp1, vs1, rho1, vp2, vs2, rho2), sines[s], contrast)
+            for quantity in range(3):
+                gradient[quantity, k] += weights[s, k] * slopes[quantity]
+                gradient[quantity, k + 1] += weights[s, k] * slopes[3 + quantity]

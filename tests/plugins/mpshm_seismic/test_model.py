@@ -249,6 +249,17 @@ def test_a_facies_can_be_the_overburden():
     assert found == pytest.approx(synthetic(overburden=SHALE, **ANGLES))
 
 
+def test_impedance_in_other_units_needs_a_gain():
+    pair = [mpshm.Facies(str(n), n, {"vp": 2400 + 600 * n, "density": 2200}) for n in (0, 1)]
+    data = np.random.default_rng(0).normal(0, 500, ZEROS.shape)
+    table = IMPEDANCE | {"band": (0, 50), "facies": mpshm.FaciesSet(pair)}
+    with pytest.raises(mpshm.InputError, match="gain"):
+        build(observations=data, **table)
+    assert synthetic(observations=data, gain=0.001, **table) == pytest.approx(
+        synthetic(**table) / 1000
+    )
+
+
 def test_a_velocity_below_zero_is_a_failed_run():
     with pytest.raises(mpshm.SimulationError, match="vp = -5"):
         build().simulate(CELLS | {"vp": -5})
@@ -281,6 +292,7 @@ def test_a_velocity_below_zero_is_a_failed_run():
         ({"facies": facies(**SHALE), "overburden": "shale"}, "names no facies"),
         ({"overburden": {"vp": 2700, "density": 2300}, "angle": 20}, "lacks vs"),
         ({"grid": None}, "needs a grid"),
+        ({"grid": mpshm.Grid((3, 2))}, "nothing reflects"),
         (ANGLES | {"stacks": [{"observations": ZEROS[..., :n]} for n in (50, 40)]}, "40 samples"),
     ],
 )

@@ -93,13 +93,12 @@ def test_windows_follow_the_horizon_and_export_at_their_times(segy, tmp_path):
     assert np.array_equal(read_headers(tmp_path / "synthetic_1.sgy").x, LINES.x)
 
 
-def test_arrays_export_as_arrays_and_tables_do_not_overwrite_each_other(tmp_path):
+def test_arrays_export_as_arrays(tmp_path):
     np.save(tmp_path / "cube.npy", CUBE)
-    for frequency in (30, 40):
-        model = build(tmp_path / "cube.npy", dt=0.002, start_time=1.5, frequency=frequency)
-        model.export(CELLS, tmp_path)
+    model = build(tmp_path / "cube.npy", dt=0.002, start_time=1.5)
+    model.export(CELLS, tmp_path)
     expected = model.simulate(CELLS).values
-    assert np.load(tmp_path / "synthetic_2.npy").ravel() == pytest.approx(expected, abs=1e-7)
+    assert np.load(tmp_path / "synthetic_1.npy").ravel() == pytest.approx(expected, abs=1e-7)
 
 
 @pytest.mark.parametrize(
