@@ -98,6 +98,9 @@ def test_what_it_cannot_solve_is_refused_at_once(twin, tmp_path):
     (tmp_path / "logs.csv").write_text("i,j,k,density\n1,1,1,2200\n")
     with pytest.raises(mpshm.InputError, match=r"logs\.csv has no column .*\(vp\)"):
         make_case(twin[2], logs=tmp_path / "logs.csv")
+    (tmp_path / "logs.csv").write_text("i,j,k,vp\n1,1,1,\n")
+    with pytest.raises(mpshm.InputError, match="vp has no value"):
+        make_case(twin[2], logs=tmp_path / "logs.csv")
     total = Total(mpshm.Settings(), mpshm.Context(GRID))
     with pytest.raises(mpshm.InputError, match="those of 'total' do not"):
         mpshm.Case(facies=FACIES, prior=PRIOR, data=total, solver={"method": "trace_inversion"})

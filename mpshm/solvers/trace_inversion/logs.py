@@ -33,6 +33,8 @@ def read_logs(path: Path, geology: Geology) -> dict[str, Array]:
             sums[*places[row].T] += values[row]
             counts[*places[row].T] += 1
         logs[name] = sums / np.where((counts > 0) & grid.active, counts, np.nan)
+        if np.isnan(logs[name]).all():
+            raise InputError(f"{path}: {name} has no value in an active cell; remove the column.")
     return logs
 
 
