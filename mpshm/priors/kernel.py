@@ -44,9 +44,19 @@ def _measure(table: Array, costs: Array, corners: Array, offsets: Array, joins: 
 
 
 @compiled
-def _histogram(
-    costs: Array, corners: Array, offsets: Array, joins: Array, tops: Array, k: float, s: float
-) -> Array:
+def _sums(
+    costs: Array,
+    corners: Array,
+    offsets: Array,
+    joins: Array,
+    tops: Array,
+    k: float,
+    s: float,
+    votes: Array,
+) -> tuple[Array, Array]:
+    """The similarities summed over the windows, and summed by `votes` over the patterns."""
+    support = np.zeros(len(corners))
+    in_block = np.zeros(BLOCK, np.float32)
     table = np.empty((len(offsets) * len(costs) + len(joins), BLOCK), np.float32)
     histogram = np.zeros(len(tops))
     half_k, minus_s = np.float32(k / 2), np.float32(-s)
@@ -55,16 +65,23 @@ def _histogram(
         _measure(table, costs, block, offsets, joins)
         for j in range(len(tops)):
             left, right = tops[j, 0], tops[j, 1]
-            total = np.float32(0)
+            total, vote = np.float32(0), votes[j]
             if k == 2 and s == 2:
                 for b in range(BLOCK):
                     base = ONE + table[left, b] + table[right, b]
-                    total += ONE / (base * base)
+                    similarity = ONE / (base * base)
+                    total += similarity
+                    in_block[b] += vote * similarity
             else:
                 for b in range(len(block)):
-                    total += (ONE + (table[left, b] + table[right, b]) ** half_k) ** minus_s
+                    similarity = (ONE + (table[left, b] + table[right, b]) ** half_k) ** minus_s
+                    total += similarity
+                    in_block[b] += vote * similarity
             histogram[j] += total
-    return histogram
+        for b in range(len(block)):
+            support[first + b] = in_block[b]
+            in_block[b] = 0
+    return histogram, support
 
 
 @compiled
@@ -76,9 +93,13 @@ def _pullback(
     tops: Array,
     k: float,
     s: float,
+    votes: Array,
     weights: Array,
+    window_weights: Array,
 ) -> Array:
-    """The gradient of `weights . histogram` in the costs, from the cell `corners[0]` on."""
+    """The gradient of `weights . histogram + window_weights . support` in the costs, from the
+    cell `corners[0]` on."""
+    in_block = np.zeros(BLOCK, np.float32)
     leaves = len(offsets) * len(costs)
     table = np.empty((leaves + len(joins), BLOCK), np.float32)
     adjoint = np.zeros_like(table)
@@ -88,17 +109,20 @@ def _pullback(
     for first in range(0, len(corners), BLOCK):
         block = corners[first : first + BLOCK]
         _measure(table, costs, block, offsets, joins)
+        for b in range(len(block)):
+            in_block[b] = -s * k / 2 * window_weights[first + b]
         for j in range(len(tops)):
             left, right = tops[j, 0], tops[j, 1]
-            weight = np.float32(-s * k / 2 * weights[j])
+            weight, vote = np.float32(-s * k / 2 * weights[j]), votes[j]
             if k == 2 and s == 2:
                 for b in range(BLOCK):
                     base = ONE + table[left, b] + table[right, b]
-                    slopes[b] = weight / (base * base * base)
+                    slopes[b] = (weight + vote * in_block[b]) / (base * base * base)
             else:
                 for b in range(len(block)):
                     q = table[left, b] + table[right, b] + TINY
-                    slopes[b] = weight * (ONE + q**half_k) ** exponent * q ** (half_k - ONE)
+                    slope = (ONE + q**half_k) ** exponent * q ** (half_k - ONE)
+                    slopes[b] = (weight + vote * in_block[b]) * slope
             for b in range(BLOCK):
                 adjoint[left, b] += slopes[b]
             for b in range(BLOCK):
@@ -129,25 +153,31 @@ class Kernel:
     def __init__(self, tree: PatternTree, corners: Array, offsets: Array, k: float, s: float):
         # The chunks are fixed, so sums do not depend on the number of threads.
         size = BLOCK * max(CHUNK_BLOCKS, -(-len(corners) // (BLOCK * MAX_CHUNKS)))
-        self._chunks = np.split(corners.astype(np.uint64), range(size, len(corners), size))
+        self._corners = corners.astype(np.uint64)
+        self._chunks = [slice(first, first + size) for first in range(0, len(corners), size)]
         self._fixed = (offsets.astype(np.uint64), tree.joins, tree.tops, float(k), float(s))
 
-    def _each_chunk(self, work: Callable[..., Array], costs: Array, *more: Any) -> list[Array]:
-        def one(chunk: Array) -> Array:
-            return work(costs, chunk, *self._fixed, *more)
+    def _each_chunk(self, work: Callable[[Array, slice], Any]) -> list[Any]:
+        def one(part: slice) -> Any:
+            return work(self._corners[part], part)
 
         threads = min(numba.get_num_threads(), len(self._chunks))
         if threads == 1:
-            return [one(chunk) for chunk in self._chunks]
+            return [one(part) for part in self._chunks]
         with ThreadPoolExecutor(threads) as pool:
             return list(pool.map(one, self._chunks))
 
-    def histogram(self, costs: Array) -> Array:
-        return np.sum(self._each_chunk(_histogram, costs), axis=0)
+    def sums(self, costs: Array, votes: Array) -> tuple[Array, Array]:
+        """Each pattern's pseudo-count, and each window's support: its similarities times votes."""
+        parts = self._each_chunk(lambda corners, _: _sums(costs, corners, *self._fixed, votes))
+        return np.sum([part[0] for part in parts], axis=0), np.concatenate([p[1] for p in parts])
 
-    def pullback(self, costs: Array, weights: Array) -> Array:
+    def pullback(self, costs: Array, votes: Array, by_count: Array, by_support: Array) -> Array:
+        def work(corners: Array, part: slice) -> tuple[int, Array]:
+            weights = (votes, by_count, by_support[part])
+            return int(corners[0]), _pullback(costs, corners, *self._fixed, *weights)
+
         gradient = np.zeros(costs.shape)
-        parts = self._each_chunk(_pullback, costs, weights)
-        for chunk, part in zip(self._chunks, parts, strict=True):
-            gradient[:, int(chunk[0]) : int(chunk[0]) + part.shape[1]] += part
+        for first, part in self._each_chunk(work):
+            gradient[:, first : first + part.shape[1]] += part
         return gradient

@@ -11,6 +11,9 @@ from mpshm.priors.options import SmoothOptions
 from mpshm.priors.pattern_tree import PatternTree
 from mpshm.priors.patterns import distinct_rows, window_layout, windows
 
+NO_SUPPORT = 1e-12
+COARSE_FAMILIARITY = 2.0
+"""Dead ends and necks show at the coarse scale, so unfamiliar windows cost more there."""
 COARSE_PATTERNS = 1500
 """Block averages make nearly every window distinct, and so many are enough to describe them."""
 
@@ -59,7 +62,12 @@ class Level:
         self._shares = np.zeros(len(kept))
         for image, cost in zip(images, costs, strict=True):
             kernel, count = self.kernel(image != UNKNOWN)
-            self._shares += kernel.histogram(cost) / counts.sum() if count else 0
+            if count:
+                self._shares += kernel.sums(cost, np.zeros(len(kept), np.float32))[0] / counts.sum()
+        # A window drawn from the images gets a support of 1 on average, be it rare or common.
+        self._votes = (self._weights * counts[kept] / counts.sum() / self._shares).astype(
+            np.float32
+        )
 
     @property
     def coarse(self) -> bool:
@@ -83,14 +91,26 @@ class Level:
         costs = [np.sum((flat - symbol[:, None]) ** 2, axis=0) for symbol in self._palette]
         return (self._scale * np.array(costs)).astype(np.float32)
 
+    def histogram_misfit(self, field: Array, kernel: Kernel, count: int) -> float:
+        histogram = kernel.sums(self._costs(self._average(field)), self._votes)[0]
+        return self._chi_square(histogram, count)[0]
+
+    def _chi_square(self, histogram: Array, count: int) -> tuple[float, Array]:
+        """`0.5 * sum((H - T)**2 / T)` (thesis eq. 3.5, 3.6), and its slopes in H."""
+        target = count * self._shares
+        slopes = self._weights * (histogram / target - 1)
+        return 0.5 * float(slopes @ (histogram - target)), slopes
+
     def misfit(self, field: Array, kernel: Kernel, count: int) -> tuple[float, Array]:
-        """`0.5 * sum((H - T)**2 / T)` (thesis eq. 3.5, 3.6) and its gradient."""
+        """The chi-square plus `familiarity * sum(log(1 + 1 / support))`, and its gradient."""
         averaged = self._average(field)
         costs = self._costs(averaged)
-        target = count * self._shares
-        excess = kernel.histogram(costs) - target
-        slopes = self._weights * excess / target
-        by_cost = kernel.pullback(costs, slopes)
+        histogram, support = kernel.sums(costs, self._votes)
+        value, by_count = self._chi_square(histogram, count)
+        weight = self._options.familiarity * (COARSE_FAMILIARITY if self.coarse else 1)
+        support += NO_SUPPORT
+        value += weight * float(np.sum(np.log1p(1 / support)))
+        by_cost = kernel.pullback(costs, self._votes, by_count, -weight / (support + support**2))
         flat = averaged.reshape(len(field), -1)
         gradient = 2 * self._scale * (flat * by_cost.sum(axis=0) - self._palette.T @ by_cost)
-        return 0.5 * float(slopes @ excess), self._average(gradient.reshape(field.shape))
+        return value, self._average(gradient.reshape(field.shape))

@@ -13,4 +13,5 @@ class SmoothOptions(Settings):
     s: PositiveFloat = 2.0
     levels: int = Field(default=2, ge=1, le=4)
     pad: bool = True
+    familiarity: float = Field(default=0.5, ge=0)
     max_patterns: int | None = Field(default=None, ge=2)

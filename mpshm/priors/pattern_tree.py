@@ -1,7 +1,7 @@
 """Patterns stored so that the parts they share are measured once.
 
 A window's squared distance to a pattern is the sum of its distances to the pattern's two halves,
-and so on down to single cells. Patterns share few distinct halves, so each costs about one addition.
+and so on down to single cells. Patterns share few distinct halves, so each costs about one sum.
 """
 
 from dataclasses import dataclass

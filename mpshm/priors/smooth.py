@@ -31,6 +31,9 @@ class SmoothPrior:
     pad:          extend the model past its edges and into inactive cells, by its nearest active
                   cell, so that every cell lies in many windows. Otherwise only windows of active
                   cells count.
+    familiarity:  adds `familiarity * sum_i log(1 + 1 / S_i)`. S_i sums window i's similarities to
+                  the patterns, scaled to be about 1 for the image's own windows. The histogram
+                  alone hardly minds a window that is like no pattern at all.
     ordered:      if false, every facies is equally far from every other, and a model may also be
                   `(facies, nx, ny, nz)`, one indicator a facies.
     active:       the model's active cells; by default all.
@@ -47,12 +50,13 @@ class SmoothPrior:
         s: float = 2.0,
         levels: int = 2,
         pad: bool = True,
+        familiarity: float = 0.0,
         ordered: bool = True,
         active: ArrayLike | None = None,
         max_patterns: int | None = None,
     ) -> None:
         table = {"A": A, "k": k, "s": s, "levels": levels, "pad": pad, "max_patterns": max_patterns}
-        options = SmoothOptions.from_table(table, "SmoothPrior")
+        options = SmoothOptions.from_table({**table, "familiarity": familiarity}, "SmoothPrior")
         self._template = as_template(template)
         self._pad, self._ordered = pad, ordered
         self._active = None if active is None else as_3d(active, "active mask") != 0
@@ -69,23 +73,36 @@ class SmoothPrior:
     def __call__(self, model: ArrayLike) -> tuple[float, Array]:
         """The misfit and its gradient, which has the model's shape."""
         given = np.asarray(model, dtype=float)
-        if not self._ordered and given.ndim == 4:
-            if len(given) != len(self._codes):
-                raise InputError(f"{len(given)} indicators given for {len(self._codes)} facies.")
-            return self._misfit(given)
-        values = as_3d(given, "model")
-        if self._ordered:
-            value, gradient = self._misfit(values[None])
-            return value, gradient.reshape(given.shape)
-        indicators, slopes = _indicators(values, self._codes)
-        value, gradient = self._misfit(indicators)
-        return value, np.sum(gradient * slopes, axis=0).reshape(given.shape)
+        field, slopes = self._channels(given)
+        value, gradient = self._misfit(field)
+        if slopes is not None:
+            gradient = np.sum(gradient * slopes, axis=0)
+        return value, gradient.reshape(given.shape)
 
-    def _misfit(self, field: Array) -> tuple[float, Array]:
+    def histogram_misfit(self, model: ArrayLike) -> float:
+        """f alone, without the familiarity term or the gradient."""
+        layout, extended = self._extend(self._channels(np.asarray(model, dtype=float))[0])
+        return sum(level.histogram_misfit(extended, k, n) for level, k, n in layout.kernels)
+
+    def _channels(self, model: Array) -> tuple[Array, Array | None]:
+        """The model as `(channels, nx, ny, nz)`, and the channels' slopes if they are not 1."""
+        if self._ordered:
+            return as_3d(model, "model")[None], None
+        if model.ndim < 4:
+            return _indicators(as_3d(model, "model"), self._codes)
+        if len(model) != len(self._codes):
+            raise InputError(f"{len(model)} indicators were given for {len(self._codes)} facies.")
+        return model, None
+
+    def _extend(self, field: Array) -> tuple["_Layout", Array]:
         layout = self._layout(field.shape[1:])
         extended = field.reshape(len(field), -1)[:, layout.source]
         if not np.isfinite(extended).all():
             raise InputError("The model has active cells that are not finite.")
+        return layout, extended
+
+    def _misfit(self, field: Array) -> tuple[float, Array]:
+        layout, extended = self._extend(field)
         value, gradient = 0.0, np.zeros(extended.shape)
         for level, kernel, count in layout.kernels:
             level_value, level_gradient = level.misfit(extended, kernel, count)
@@ -108,7 +125,7 @@ class SmoothPrior:
 
 
 class _Layout:
-    """For one grid: the model cell behind each cell of the padded grid, and each level's windows."""
+    """For one grid: the model cell behind each padded cell, and each level's windows."""
 
     def __init__(self, active: Array, margins: Array, levels: list[Level]) -> None:
         widths = [(margin, margin) for margin in margins]

@@ -86,6 +86,8 @@ def test_the_image_itself_scores_nothing(levels):
     [
         ((21, 17), 2, {"levels": 1, "pad": False}),
         ((21, 17), 2, {}),
+        ((21, 17), 2, {"familiarity": 2}),
+        ((21, 17), 2, {"familiarity": 2, "k": 3, "s": 1}),
         ((21, 17), 3, {"k": 1.5, "s": 1, "max_patterns": 50}),
         ((21, 17), 3, {"ordered": False}),
         ((3, 15, 14, 3), 3, {"ordered": False}),

@@ -49,6 +49,7 @@ def _sweep(
     columns: Array,
     table: Array,
     residuals: Array,
+    pulls: Array,
     damping: float,
 ) -> None:
     """Flip each of `cells` whose flip costs less than its allowance."""
@@ -62,8 +63,10 @@ def _sweep(
         cost = damping * (np.float64(new != start[cell]) - np.float64(old != start[cell]))
         change[:] = 0
         for name in range(len(table)):
+            step = table[name, new] - table[name, old]
+            cost += step * pulls[name, cell]
             for row in range(len(residuals)):
-                change[row] += (table[name, new] - table[name, old]) * columns[cell, name, row]
+                change[row] += step * columns[cell, name, row]
         for row in range(len(residuals)):
             cost += change[row] * (residuals[row] + 0.5 * change[row])
         for place in range(len(shifts)):
@@ -126,15 +129,17 @@ class Flips:
     def improve(
         self,
         indices: Array,
-        rows: Array,
-        residuals: Array,
+        movable: Array,
+        linear: tuple[Array, Array, Array],
         damping: float,
         rng: np.random.Generator,
     ) -> tuple[Array, Array]:
-        """Anneal `penalty + 0.5 * |residuals + rows @ change in mixed|**2 + damping * flips`.
+        """Anneal `penalty + 0.5 * |residuals + rows @ c|**2 + pulls . c + damping * flips`, where c
+        is the change in the mixed properties and `linear` is `(rows, residuals, pulls)`.
 
         Returns the new facies indices and their predicted residuals.
         """
+        rows, residuals, pulls = linear
         facies, residuals = indices.astype(np.int64), residuals.astype(float)
         start, hashes = facies.ravel().copy(), self._hashes(facies)
         table = self._mixture.table
@@ -146,22 +151,24 @@ class Flips:
         salts = np.concatenate(self._salts)
         patterns = (self._keys, self._costs, salts, np.concatenate(shifts), owners, self._weights)
         for temperature in np.linspace(TEMPERATURE, 0, SWEEPS):
-            cells, proposals = self._edges(facies, rng)
+            cells, proposals = self._edges(facies, movable, rng)
             allowances = temperature * rng.exponential(size=len(cells))
             moves = (cells, proposals, allowances)
-            data = (columns, table, residuals, damping)
+            data = (columns, table, residuals, pulls.reshape(len(table), -1), float(damping))
             _sweep(facies.reshape(-1), start, *moves, patterns, hashes, *data)
         return facies, residuals
 
-    def _edges(self, facies: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    def _edges(
+        self, facies: Array, movable: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
         """Free cells that touch another facies, in random order, each with that facies."""
         geology = self._mixture.geology
         padded = np.pad(np.where(geology.grid.active, facies, UNKNOWN), 1, mode="edge")
-        cells, proposals = [], []
+        cells, proposals, free = [], [], (geology.free & movable).ravel()
         for axis in range(3):
             for side in (1, -1):
                 beside = np.roll(padded, side, axis)[1:-1, 1:-1, 1:-1].ravel()
-                edge = geology.free.ravel() & (beside != UNKNOWN) & (beside != facies.ravel())
+                edge = free & (beside != UNKNOWN) & (beside != facies.ravel())
                 cells.append(np.flatnonzero(edge))
                 proposals.append(beside[edge])
         order = rng.permutation(sum(len(some) for some in cells))

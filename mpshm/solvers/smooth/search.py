@@ -1,10 +1,13 @@
 """Damped linearised steps: one forward run, then many L-BFGS iterations on its surrogates."""
 
 import dataclasses
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from mpshm.model.arrays import Array
 from mpshm.model.errors import SimulationError
@@ -15,13 +18,19 @@ from mpshm.solvers.smooth.ensemble import MEMBERS
 from mpshm.solvers.smooth.flips import Flips
 from mpshm.solvers.smooth.lbfgs import MAX_TRIALS, minimise
 from mpshm.solvers.smooth.mixture import Mixture
-from mpshm.solvers.smooth.spaces import Space, smooth_prior
+from mpshm.solvers.smooth.preconditioner import Preconditioner
+from mpshm.solvers.smooth.spaces import Point, Space, smooth_prior
 from mpshm.solvers.smooth.surrogate import Surrogate, Trial
 
 INNER_ITERATIONS = 25
+"""Of L-BFGS in each step, where a direct term has no preconditioner."""
 AIM = 0.4
 """The misfit per datum below which a term's weight falls. The truth scores about a half."""
-MAX_FAILURES = 5
+DAMPING_FACTORS = ((0.0, 4.0), (0.4, 1.5), (0.7, 1.0), (np.inf, 0.4))
+"""By the share of the predicted decrease that came true."""
+PATIENCE = 5
+"""Rejected steps in a row after which sensitivities are taken to be wrong."""
+MAX_PRECONDITIONER_ENTRIES = 1e8
 MAX_BALANCE = 10.0
 
 
@@ -39,7 +48,6 @@ class Position:
     damping: float = 1.0
     rejections: int = 0
     failures: int = 0
-    penalty: float | None = None
     kept: dict[str, Any] = dataclasses.field(default_factory=dict)
 
 
@@ -61,6 +69,14 @@ class Search:
     @cached_property
     def smooth(self) -> SmoothPrior:
         return smooth_prior(self.mixture, self.problem.smooth)
+
+    @cached_property
+    def guide(self) -> Array | None:
+        """The case's start as a field, blurred so that its edges can move."""
+        if self.problem.start is None:
+            return None
+        indices = np.maximum(self.problem.geology.facies.indices(self.problem.start), 0)
+        return ndimage.gaussian_filter(self.mixture.pure(indices), (0, 0.5, 0.5, 0))
 
     @cached_property
     def flips(self) -> Flips:
@@ -92,19 +108,19 @@ class Search:
         return float(np.max(self.misfits / self.likelihood.sizes))
 
     def sources(self) -> set[str]:
-        return {"direct" if s.state["direct"] else s.state["source"] for s in self.surrogates}
+        return {"direct" if one.direct else one.source for one in self.surrogates}
 
     def spare_runs(self) -> float:
         """What the budget leaves after the runs that score the result."""
         limit = self.problem.max_simulations
-        reserved = 2 * len(self.surrogates)
+        reserved = len(self.surrogates) * (1 if "pure" in self.at.kept else 2)
         return np.inf if limit is None else limit - reserved - self.likelihood.simulations
 
     def runs_per_step(self, inner: int = INNER_ITERATIONS) -> int:
         """The most runs of the case's own models that a step with such an inner loop may take."""
         costs = {"proxy": 0, "model": 1, "ensemble": MEMBERS + 1}
         return sum(
-            costs[one.state["source"]] * (2 + inner + MAX_TRIALS if one.state["direct"] else 1)
+            costs[one.source] * (2 + inner + MAX_TRIALS if one.direct else 1)
             for one in self.surrogates
         )
 
@@ -112,79 +128,117 @@ class Search:
         mixed = self.mixture.mix(field)[0]
         return [surrogate.trial(mixed) for surrogate in self.surrogates]
 
-    def accept(self, field: Array, trials: list[Trial]) -> None:
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
         before = [dict(surrogate.state) for surrogate in self.surrogates]
         try:
-            for surrogate, trial in zip(self.surrogates, trials, strict=True):
-                surrogate.accept(trial, self.gaussian, self.rng(), self.spare_runs())
+            yield
         except SimulationError:
             for surrogate, state in zip(self.surrogates, before, strict=True):
                 surrogate.state = state
             raise
+
+    def accept(self, field: Array, trials: list[Trial]) -> None:
+        with self._all_or_nothing():
+            for surrogate, trial in zip(self.surrogates, trials, strict=True):
+                surrogate.accept(trial, self.gaussian, self.rng(), self.spare_runs())
         self.at.field = field
 
     def move_to(self, field: Array) -> None:
         self.accept(field, self.try_out(field))
 
     def judge(
-        self,
-        field: Array,
-        predicted: float,
-        penalty: float,
-        earlier_penalty: float,
-        learn: bool = False,
+        self, field: Array, predicted: float, penalty: float, earlier: float, *, learn: bool = False
     ) -> bool:
-        """Run a proposal, keep it if it is better, and damp by how far the prediction was off."""
-        at = self.at
-        before = float(at.weights @ self.misfits) + earlier_penalty
-        try:
-            trials = self.try_out(field)
-            after = float(at.weights @ [trial.misfit for trial in trials]) + penalty
-            if after < before:
-                self.accept(field, trials)
-            elif learn:
-                for surrogate, trial in zip(self.surrogates, trials, strict=True):
-                    surrogate.learn(trial)
-            at.failures = 0
-        except SimulationError:
-            at.failures += 1
-            if at.failures >= MAX_FAILURES:
-                raise
-            after = np.inf
+        """Run a proposal, keep it if it is better, and damp by how far its `predicted` misfit was
+        off. `penalty` and `earlier` are its prior misfit and the accepted model's."""
+        at, trials = self.at, self.try_out(field)
+        before = earlier + float(at.weights @ [one.emphasised_misfit() for one in self.surrogates])
+        after = penalty + float(at.weights @ [trial.misfit for trial in trials])
+        if after < before:
+            self.accept(field, trials)
+        elif learn:
+            for surrogate, trial in zip(self.surrogates, trials, strict=True):
+                surrogate.learn(trial)
         agreement = (before - after) / max(before - predicted - penalty, 1e-12)
-        at.damping *= (
-            4.0 if agreement <= 0 else 1.5 if agreement < 0.4 else 1.0 if agreement < 0.7 else 0.4
-        )
+        at.damping *= next(factor for below, factor in DAMPING_FACTORS if agreement <= below)
         at.rejections = 0 if after < before else at.rejections + 1
         return after < before
 
-    def step(self, space: Space, *, damp_field: bool) -> None:
-        """Minimise prior + surrogates + a proximal term, in the field or in the parameters."""
+    def emphasise(self, stubborn_data: bool) -> None:
+        for surrogate in self.surrogates:
+            surrogate.emphasise(stubborn_data)
+
+    def demote(self, surrogates: list[Surrogate]) -> None:
+        """Turn to dearer sensitivities for these terms, if the budget allows."""
+        dearest = len(self.surrogates) * (1 if self.sources() == {"proxy"} else MEMBERS + 1)
+        if self.spare_runs() < 2 * dearest:
+            return
+        with self._all_or_nothing():
+            if [one for one in surrogates if one.demote()]:
+                self.move_to(self.at.field)
+                self.at.damping, self.at.rejections = self.excess, 0
+
+    def demote_if_stuck(self) -> None:
+        if self.at.rejections >= PATIENCE:
+            self.demote([one for one in self.surrogates if one.misfit > 2 * one.size])
+
+    def step(self, space: Space) -> None:
+        """Minimise prior + surrogates + a proximal term, and judge the result."""
         at, predictions = self.at, {}
         origin = space(at.parameters)
+        precondition = self._preconditioner(space, origin)
 
-        def objective(parameters: Array) -> tuple[float, Array]:
+        def objective(shift: Array) -> tuple[float, Array]:
             if self.spare_runs() < self.runs_per_step(inner=-MAX_TRIALS):
-                return np.inf, np.zeros(parameters.shape)
-            point = space(parameters)
+                return np.inf, np.zeros(shift.shape)
+            moved = precondition(shift)
+            point = space(at.parameters + moved)
             misfit, in_field = self._local_misfit(point.field)
-            moved = point.field - origin.field if damp_field else parameters - at.parameters
-            pull = at.damping * moved
-            gradient = (
-                point.pullback(in_field + pull) if damp_field else point.pullback(in_field) + pull
-            )
-            value = point.penalty + misfit + 0.5 * float(np.vdot(pull, moved))
+            if space.damps_field:
+                moved = point.field - origin.field
+                gradient = point.pullback(in_field + at.damping * moved)
+            else:
+                gradient = point.pullback(in_field) + at.damping * moved
+            value = point.penalty + misfit + 0.5 * at.damping * float(np.vdot(moved, moved))
             predictions[value] = misfit
-            return value, gradient
+            return value, precondition(gradient)
 
-        descent = minimise(objective, at.parameters, self._inner_iterations())
-        if descent.point is not at.parameters:
-            point = space(descent.point)
+        iterations = at.kept.get("inner", space.iterations)
+        descent = minimise(objective, np.zeros(at.parameters.shape), iterations)
+        if descent.point.any():
+            parameters = at.parameters + precondition(descent.point)
+            point = space(parameters)
             if self.judge(point.field, predictions[descent.value], point.penalty, origin.penalty):
-                at.parameters = descent.point
+                at.parameters = parameters
 
-    def _inner_iterations(self) -> int:
-        return self.at.kept.get("inner", INNER_ITERATIONS)
+    def weighted_rows(self) -> tuple[Array, Array]:
+        """The linearised terms' rows and residuals, scaled to their share of the objective."""
+        rows = [np.empty((0, self.surrogates[0].state["mixed"].size), np.float32)]
+        residuals = [np.empty(0)]
+        for weight, one in zip(self.at.weights, self.surrogates, strict=True):
+            if one.state["rows"] is not None:
+                roots = np.sqrt(weight * one.state["emphasis"] * np.ones(len(one.state["rows"])))
+                rows.append(roots[:, None].astype(np.float32) * one.state["rows"])
+                residuals.append(roots * one.linear_residuals())
+        return np.concatenate(rows), np.concatenate(residuals)
+
+    def direct_gradient(self) -> Array:
+        """Of the terms that are not linearised, in the accepted model's mixed properties."""
+        mixed = self.mixture.mix(self.at.field)[0]
+        pairs = zip(self.at.weights, self.surrogates, strict=True)
+        return sum((weight * one(mixed)[1] for weight, one in pairs if one.direct), 0 * mixed)
+
+    def _preconditioner(self, space: Space, origin: Point) -> Callable[[Array], Array]:
+        count = sum(len(one.state["rows"]) for one in self.surrogates if not one.direct)
+        if not 0 < count * self.at.parameters.size < MAX_PRECONDITIONER_ENTRIES:
+            return lambda vector: vector
+        mixed, to_field = self.mixture.mix(origin.field)
+        of_prior = origin.pullback(np.zeros(origin.field.shape))
+        rows = np.empty((count, of_prior.size), np.float32)
+        for row, in_mixed in zip(rows, self.weighted_rows()[0], strict=True):
+            row[:] = (origin.pullback(to_field(in_mixed.reshape(mixed.shape))) - of_prior).ravel()
+        return Preconditioner(rows, space.curvature(self.at.damping))
 
     def _local_misfit(self, field: Array) -> tuple[float, Array]:
         mixed, to_field = self.mixture.mix(field)

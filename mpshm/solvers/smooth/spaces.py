@@ -1,8 +1,8 @@
 """The parameters that each stage moves, and the prior that holds them."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -17,6 +17,11 @@ from mpshm.solvers.smooth.mixture import Mixture
 GAUSSIAN_SD = 2.0
 """Of the log-scaled parameters: wide enough to reach the facies, short of saturating."""
 HARD_DATA_PRECISION = 4.0
+GUIDE = 0.8
+"""How far a given start draws the mean towards itself."""
+TYPICAL_SLOPE = 0.2
+"""Of the field in the log-scaled parameters, on the edge of a body."""
+CORNER = 0.03
 VARIATION = 0.45
 """Below a half, so that a varied cell still rounds to its facies."""
 PAIRS_PER_CALL = 3e7
@@ -34,20 +39,34 @@ class Point:
     pullback: Callable[[Array], Array]
 
 
-class Space(Protocol):
+class Space(ABC):
+    damps_field = False
+    """Whether a step's length is measured in the field, and not in the parameters."""
+    iterations = 12
+    """Of L-BFGS, for each linearisation."""
+
+    @abstractmethod
     def __call__(self, parameters: Array) -> Point: ...
 
+    def curvature(self, damping: float) -> float:
+        """The typical second derivative of the prior and the proximal term."""
+        return 1 + damping
 
-class GaussianSpace:
+
+class GaussianSpace(Space):
     """White noise that the Gaussian prior colours into the log-scaled model."""
 
-    def __init__(self, mixture: Mixture, prior: GaussianPrior, centre: Array) -> None:
+    def __init__(
+        self, mixture: Mixture, prior: GaussianPrior, centre: Array, guide: Array | None = None
+    ) -> None:
         self._mixture, self._prior, self._centre = mixture, prior, centre
         geology = mixture.geology
         shares = (
             geology.proportions().reshape(-1, 1, 1, 1) if geology.soft is None else geology.soft
         )
         self._mean = mixture.scale(mixture.from_shares(shares))
+        if guide is not None:
+            self._mean = self._mean + GUIDE * (mixture.scale(guide) - self._mean)
         self._is_hard = geology.hard != UNKNOWN
         self._hard = 0.75 * mixture.scale(mixture.constrain(np.zeros(mixture.shape)))
 
@@ -65,8 +84,21 @@ class GaussianSpace:
         return Point(field, float(penalty), pullback)
 
 
-class PatternSpace:
+def impurity(field: Array) -> tuple[Array, Array]:
+    """Nearly `|sin(pi * field)|`, and its slope. A square would leave small departures from the
+    facies, which add up, almost free."""
+    rounded = np.hypot(np.sin(np.pi * field), CORNER)
+    return rounded - CORNER, np.pi * np.sin(2 * np.pi * field) / (2 * rounded)
+
+
+class PatternSpace(Space):
     """The log-scaled model under the smooth prior. `sharpness` draws cells to pure facies."""
+
+    damps_field = True
+    iterations = 20
+
+    def curvature(self, damping: float) -> float:
+        return TYPICAL_SLOPE**2 * (1 + damping)
 
     def __init__(self, mixture: Mixture, prior: SmoothPrior, sharpness: float = 0.0) -> None:
         self._mixture, self._prior, self._sharpness = mixture, prior, sharpness
@@ -76,15 +108,16 @@ class PatternSpace:
         penalty, slope = pattern_misfit(self._prior, field)
         if self._sharpness:
             weight = self._sharpness * self._mixture.geology.free
-            penalty += np.sum(weight * np.sin(np.pi * field) ** 2)
-            slope += weight * np.pi * np.sin(2 * np.pi * field)
+            amounts, slopes = impurity(field)
+            penalty += np.sum(weight * amounts)
+            slope += weight * slopes
         # A fit that leans on the margin outside the facies would be lost in rounding.
         inside = np.clip(field, 0, self._mixture.count - 1)
         counts = np.abs(inside - field) < 1e-9
         return Point(inside, penalty, lambda gradient: to_scaled(gradient * counts + slope))
 
 
-class VariationSpace:
+class VariationSpace(Space):
     """White noise, coloured into a bounded variation about a model of pure facies."""
 
     def __init__(self, mixture: Mixture, prior: GaussianPrior, indices: Array) -> None:
@@ -112,10 +145,13 @@ def smooth_prior(
     geology: Geology = mixture.geology
     indices = [geology.facies.indices(image) for image in geology.images]
     places = np.arange(mixture.count) if scale is None else scale
-    affordable = max(int(PAIRS_PER_CALL / geology.grid.active.sum()), FEWEST_PATTERNS)
+    template = template_of(geology)
+    padded = np.prod(np.add(geology.grid.shape, template.shape) - 1) * geology.grid.active.mean()
+    # A larger template shares fewer parts among its patterns, so each of them costs more.
+    affordable = max(int(PAIRS_PER_CALL / padded / max(template.sum() / 36, 1)), FEWEST_PATTERNS)
     return SmoothPrior(
         [np.where(index == UNKNOWN, np.nan, places[index]) for index in indices],
-        template_of(geology),
+        template,
         ordered=mixture.ordered,
         active=geology.grid.active,
         **{**dict(options), "max_patterns": options.max_patterns or affordable},

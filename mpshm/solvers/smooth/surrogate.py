@@ -15,6 +15,9 @@ from mpshm.solvers.smooth.low_rank import data_basis
 from mpshm.solvers.smooth.mixture import Mixture
 
 MAX_ROWS = 256
+STUBBORN = 3.0
+"""A residual so many times the typical one gains emphasis."""
+EMPHASIS_GROWTH, MAX_EMPHASIS = 2.0, 8.0
 MAX_JACOBIAN_ENTRIES = 1e8
 SOURCES = ("proxy", "model", "ensemble")
 """Where sensitivities come from, cheapest first."""
@@ -44,20 +47,26 @@ class Surrogate:
             "direct": False,
             "offset": np.zeros(self.size),
             "rows": None,
+            "basis": None,
+            "emphasis": 1.0,
         }
 
     @property
+    def source(self) -> str:
+        return self.state["source"]
+
+    @property
+    def direct(self) -> bool:
+        return self.state["direct"]
+
+    @property
     def _runner(self) -> ForwardModel:
-        return (
-            self.term.proxy
-            if self.term.proxy and self.state["source"] == "proxy"
-            else self.term.model
-        )
+        return self.term.proxy if self.term.proxy and self.source == "proxy" else self.term.model
 
     @property
     def _logarithmic(self) -> bool:
         observed = self._observed
-        return not self.state["direct"] and bool(np.all(observed.values > -4 * observed.errors))
+        return not self.direct and bool(np.all(observed.values > -4 * observed.errors))
 
     def _residuals(self, values: Array) -> tuple[Array, Array]:
         """The residuals before the offset, and their slopes in the values."""
@@ -78,6 +87,23 @@ class Surrogate:
     def misfit(self) -> float:
         return 0.5 * float(np.sum(self.residuals() ** 2))
 
+    def emphasised_misfit(self, values: Array | None = None) -> float:
+        return 0.5 * float(np.sum(self.state["emphasis"] * self.residuals(values) ** 2))
+
+    def emphasise(self, stubborn_data: bool) -> None:
+        """Weigh up the few data that stay far off while the rest fit, or else none.
+
+        A rate hardly feels a front that has not reached its well, so the faint gradient that leads
+        to a missing breakthrough has to be made to count.
+        """
+        if not stubborn_data or self.state["rows"] is None or self.state["basis"] is not None:
+            self.state["emphasis"] = 1.0
+            return
+        sizes = np.abs(self.residuals())
+        stubborn = sizes > STUBBORN * max(1.0, 1.5 * float(np.median(sizes)))
+        change = np.where(stubborn, EMPHASIS_GROWTH, np.where(sizes < 1, 0.8, 1.0))
+        self.state["emphasis"] = np.clip(self.state["emphasis"] * change, 1, MAX_EMPHASIS)
+
     @property
     def plain_misfit(self) -> float:
         """The misfit as users define it, which the one above only approaches near a match."""
@@ -92,8 +118,8 @@ class Surrogate:
         return self._likelihood.run(self._runner, properties, gradients=gradients)
 
     def trial(self, mixed: Array) -> Trial:
-        response = self._run(mixed, gradients=self.state["source"] != "ensemble")
-        return Trial(mixed, response, 0.5 * float(np.sum(self.residuals(response.values) ** 2)))
+        response = self._run(mixed, gradients=self.source != "ensemble")
+        return Trial(mixed, response, self.emphasised_misfit(response.values))
 
     def accept(
         self, trial: Trial, prior: GaussianPrior, rng: np.random.Generator, spare_runs: float
@@ -113,6 +139,8 @@ class Surrogate:
 
     def learn(self, trial: Trial) -> None:
         """Correct the rows, where they are largest, so that they predict a rejected trial."""
+        if self.direct:
+            return
         rows, basis = self.state["rows"].copy(), self.state["basis"]
         step = (trial.mixed - self.state["mixed"]).ravel()
         moved = np.flatnonzero(step)
@@ -157,7 +185,7 @@ class Surrogate:
             return difference if basis is None else basis @ difference
 
         # Rows and positions belong to single data, so neither carries over to a basis.
-        single = basis is None and self.state.get("basis") is None
+        single = basis is None and self.state["basis"] is None
         cells = self._observed.cells if basis is None else None
         earlier = self.state["rows"] if single else None
         rows = estimate_rows(change, trial.mixed, self._mixture, prior, rng, earlier, cells)
@@ -171,7 +199,7 @@ class Surrogate:
 
     def __call__(self, mixed: Array) -> tuple[float, Array]:
         """The local misfit and its gradient."""
-        if self.state["direct"]:
+        if self.direct:
             response = self._run(mixed)
             residuals = self.residuals(response.values)
             assert response.pullback
@@ -180,16 +208,9 @@ class Surrogate:
             return 0.5 * float(residuals @ residuals), gradient
         rows, before = self.state["rows"], self.linear_residuals()
         after = before + rows @ (mixed - self.state["mixed"]).ravel().astype(np.float32)
-        value = self.misfit + 0.5 * float(after @ after - before @ before)
-        return value, (after.astype(np.float32) @ rows).reshape(mixed.shape)
-
-    @property
-    def needs_anchor(self) -> bool:
-        """Whether its values may differ from the reported ones."""
-        own_evaluation = type(self.term.model).evaluate is not ForwardModel.evaluate
-        return self.state["source"] == "proxy" or (
-            self.state["source"] == "model" and own_evaluation
-        )
+        emphasis = self.state["emphasis"]
+        value = self.emphasised_misfit() + 0.5 * float(np.sum(emphasis * (after**2 - before**2)))
+        return value, ((emphasis * after).astype(np.float32) @ rows).reshape(mixed.shape)
 
     def anchor(self, reported: Array) -> None:
         """Agree with the values that the accepted model is reported to give."""
@@ -198,8 +219,8 @@ class Surrogate:
 
     def demote(self) -> bool:
         """Give up on sensitivities that no longer descend, for the next dearer source."""
-        position = SOURCES.index(self.state["source"])
-        if position + 1 == len(SOURCES) or self.state["direct"]:
+        position = SOURCES.index(self.source)
+        if position + 1 == len(SOURCES) or self.direct:
             return False
         self.state.update(source=SOURCES[position + 1], offset=np.zeros(self.size))
         return True

@@ -51,9 +51,11 @@ class _Objective:
         self._problem, self._likelihood = problem, problem.likelihood
         self.mixture = mixture = Mixture(problem.geology, MARGIN)
         places = mixture.scale(np.arange(mixture.count)) if mixture.ordered else None
-        # The prior as published has one level and no padding, unless the case asks for them.
+        # The prior as published has none of the additions, unless the case asks for them.
         asked = problem.smooth.model_dump(exclude_unset=True)
-        options = problem.smooth.model_copy(update={"levels": 1, "pad": False, **asked})
+        options = problem.smooth.model_copy(
+            update={"levels": 1, "pad": False, "familiarity": 0.0, **asked}
+        )
         self._prior = smooth_prior(mixture, options, places)
         self._known = mixture.scale(mixture.constrain(np.zeros(mixture.shape)))
         pieces = [self.prior_misfit(mixture.scale(image_piece(mixture, rng)))[0] for _ in range(5)]
