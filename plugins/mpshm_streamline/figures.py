@@ -90,7 +90,7 @@ def _bars(simulator: Simulator, bundles: list[Bundle], sign: Array, colours: Arr
     for w in [*np.flatnonzero(sign < 0), -1]:
         shares = np.array([100 * np.mean(bundle.injectors == w) for bundle in bundles])
         if shares.any():
-            bars.append(axes.barh(rows, shares, left=left, color=colours[w]))
+            bars.append(axes.barh(rows, shares, left=left, color=colours[w])[0])
             labels.append(names[w] if w >= 0 else "none")
             left += shares
     ticks = [f"{names[b.producer]} ({b.rate * DAY / units.reservoir_volume:,.0f})" for b in bundles]

@@ -43,8 +43,8 @@ class Fluids:
     """
 
     def __init__(self, deck: Deck, mesh: Mesh) -> None:
-        given = deck.array("PRESSURE") if "EQUIL" not in deck.keywords else None
-        contacts = _contacts(deck, mesh) if given is None else None
+        given = deck.array("PRESSURE")
+        contacts = _contacts(deck, mesh) if "EQUIL" in deck.keywords else None
         pressure = mesh.cells(given) if contacts is None else contacts["DATUM_PRESSURE"]
         self.water, self.oil = _phases(deck, mesh, float(pressure.mean()))
         self.buoyancy = (self.water.density - self.oil.density) * GRAVITY

@@ -43,7 +43,9 @@ def trace_bundles(mesh: Mesh, owner: Array, field: Field) -> list[Bundle]:
     for w in producers:
         cells = mesh.perforated[(owner == w) & (field.production > 0)]
         if lines := tracer.lines_into(np.unique(cells), count):
-            bundles.append(Bundle(w, rates[w], lines, injector[[line.source for line in lines]]))
+            bundles.append(
+                Bundle(int(w), rates[w], lines, injector[[line.source for line in lines]])
+            )
     return bundles
 
 
@@ -58,7 +60,7 @@ class Tracer:
         self._next = np.full((mesh.size, 3, 2), -1)
         order = np.argsort(np.abs(flux))
         for end in (0, 1):
-            side = (mesh.pairs[order, 1 - end], mesh.axis[order], end)
+            side = (mesh.pairs[order, 1 - end], mesh.axis[order], np.full(len(order), end))
             np.add.at(self._speeds, side, -flux[order])
             self._next[side] = mesh.pairs[order, end]
 
@@ -77,7 +79,7 @@ class Tracer:
             place = np.zeros(3)
             along = (mark - marks[face]) / (marks[face + 1] - marks[face])
             place[by_length[by_length != axis]] = along, (0.5 + n * _GOLDEN) % 1
-            lines.append(self.trace(cells[cell], int(axis), int(end), place))
+            lines.append(self.trace(int(cells[cell]), int(axis), int(end), place))
         return lines
 
     def trace(self, cell: int, axis: int, end: int, place: Array) -> Line:

@@ -31,6 +31,7 @@ class Stage:
 
 
 def plan(bound: ObservedDeck, wells: Wells, fluids: Fluids) -> list[Stage]:
+    assert bound.observations.days is not None
     observed = np.unique(bound.observations.days)
     horizon = last_observed(bound)
     ends = np.array(list(_step_ends(bound.report_days, horizon)))

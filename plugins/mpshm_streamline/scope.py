@@ -40,6 +40,8 @@ def check_scope(bound: ObservedDeck, matched: Collection[str]) -> None:
             raise UnsupportedError(f"it has {what} ({', '.join(found)})")
     if deck.phases != {"oil", "water"}:
         raise UnsupportedError("it does not have both oil and water")
+    if "EQUIL" not in deck.keywords and any(deck.array(n) is None for n in ("PRESSURE", "SWAT")):
+        raise UnsupportedError("it starts from neither EQUIL nor PRESSURE and SWAT")
     if any("HYSTER" in str(record).upper() for record in deck.records("SATOPTS")):
         raise UnsupportedError("it has hysteresis (SATOPTS)")
     if found := matching(sorted(deck.schedule_keywords), "MULT*"):
@@ -90,9 +92,17 @@ def _check_drive(deck: Deck, horizon: float) -> None:
         days = np.clip(horizon, period.start, period.end) - period.start
         opened = [w for w in period.wells.values() if w.status == "OPEN" and flowing(w, deck)]
         producing += days * bool(opened)
-        flooded += days * any(w.injector and w.limits.get("RATE") != 0 for w in opened)
+        most = sum(_rate(well, np.inf) for well in opened if well.injector)
+        wanted = sum(_rate(w, 0.0) for w in opened if not w.injector and w.control != "BHP")
+        flooded += days * (most > _LEAST_FLOODED_SHARE * wanted)
     if flooded <= _LEAST_FLOODED_SHARE * producing:
         raise UnsupportedError(
             "little or no water is injected before the last observation, so compressibility "
             "drives the flow"
         )
+
+
+def _rate(well: Well, unlimited: float) -> float:
+    """A well's lowest rate limit, roughly in reservoir volume."""
+    limits = [well.limits[key] for key in RATE_LIMITS if key in well.limits]
+    return well.efficiency * min(limits, default=unlimited)

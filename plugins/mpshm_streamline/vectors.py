@@ -36,7 +36,7 @@ class Vectors:
         scale = np.array([1 / units.factor(key) for key in distinct])
         self._top = csr_array(chosen[:, 0] * scale[:, None])[which]
         self._bottom = csr_array(chosen[:, 1])[which]
-        self._is_cut = chosen[:, 1].any(axis=1)[which]
+        self._is_cut = chosen[:, 1].sum(axis=1)[which] > 0
         is_total = np.array([key[3] == "T" for key in keys]) & ~self._is_cut
         dates, when = np.unique(days, return_inverse=True)
         rates, totals = _time_weights(simulator.stages, dates)

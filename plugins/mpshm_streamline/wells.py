@@ -72,7 +72,8 @@ class Wells:
             targets[w, :BHP] = [limits.get(key, np.inf) * well.efficiency for key in RATE_LIMITS]
             targets[w, BHP] = limits["BHP"] - fluids.oil_gradient * datum[w]
         counted = [[0, oil], [water, 0], [water, oil], [1, 1], [water, water], [0, 0], [1, 1]]
-        return Controls(sign, efficiency, datum, sign[:, None, None] * counted, targets, share)
+        phases = sign[:, None, None] * np.array(counted)
+        return Controls(sign, efficiency, datum, phases, targets, share)
 
 
 def control_matrix(controls: Controls, modes: Array, response: Array) -> tuple[Array, Array]:

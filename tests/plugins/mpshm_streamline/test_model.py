@@ -63,6 +63,24 @@ def test_the_water_that_stays_is_in_the_cells(tmp_path):
     assert gained == pytest.approx(1.01 * (injected - produced), abs=0.02 * injected)
 
 
+def test_sealing_cells_and_a_well_in_them_give_finite_results(tmp_path):
+    model, permx = floods.build(tmp_path), floods.permeability()
+    permx[4, :5] = permx[8, 1] = 0.0
+    response = model.simulate({"permx": permx})
+    values = floods.by_key(model, response.values)
+    assert not values["WLPR:P1"].any()
+    assert values["WOPR:P2"].min() > 0
+    assert np.isfinite(response.pullback(np.ones(len(response.values)))["permx"]).all()
+
+
+def test_a_dead_oil_table_acts_as_the_same_constants_do(tmp_path):
+    rows = "".join(f"{p} {1.06 * np.exp(-8e-5 * (p - 200)):.8f} 2\n" for p in (100, 190, 210, 300))
+    text = floods.deck_text().replace("PVCDO\n200 1.06 8e-5 2 0", f"PVDO\n{rows}")
+    assert "PVDO" in text
+    tabulated, constant = (floods.build(tmp_path, t).simulate(PERMX).values for t in (text, None))
+    assert tabulated == pytest.approx(constant, rel=1e-3)
+
+
 def test_daily_data_need_few_pressure_solves(tmp_path):
     model = floods.build(tmp_path, keys=["FOPR", "FOPT"], days=range(1, 601))
     values = floods.by_key(model, model.simulate(PERMX).values)
@@ -104,6 +122,9 @@ REFUSED = {
     "depend on the run": scheduled("WECON\nP1 2* 0.9 2* WELL /\n/"),
     "changes the rock": scheduled("MULTX\n189*0.5 /"),
     "compressibility drives": scheduled("WELOPEN\n'I*' SHUT /\n/"),
+    "little or no water": scheduled(
+        "WCONINJE\n'I*' WATER OPEN RATE 5 /\n/\nWCONPROD\n'P*' OPEN ORAT 100 /\n/"
+    ),
     "connections set by hand": floods.deck_text(grid="NNC\n1 1 1 5 5 1 10 /\n/"),
     "pinched-out": floods.deck_text(grid="PINCH\n5 /\nEQUALS\nACTNUM 0 4 5 4 5 2 2 /\n/"),
     "scaled": floods.deck_text(runspec="METRIC\nENDSCALE\n/"),
