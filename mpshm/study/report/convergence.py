@@ -19,7 +19,9 @@ def history(result: Result) -> Iterator[Group]:
     if not (result.data and best.history):
         return
     others = [member for member in result.ranked if member is not best][:MAX_HISTORIES]
-    by_runs = best.history[-1].simulations > best.history[0].simulations
+    # On a proxy, many iterations pass between two runs.
+    proxied = best.proxy_simulations > 0
+    by_runs = not proxied and best.history[-1].simulations > best.history[0].simulations
 
     def lines(misfit: str) -> list[Mark]:
         return [
@@ -39,7 +41,8 @@ def history(result: Result) -> Iterator[Group]:
         charts.append(chart("Prior misfit", lines("prior_misfit"), x_label, "", log="y", zero="x"))
     legend = [Key(f"member {best.name}", "best"), Key("number of data", "limit")]
     legend += [Key(counted(len(others), "other member"), "other")] * bool(others)
-    yield Group(legend=legend, panels=charts, size="large", table=_stages(best))
+    text = "Between forward runs, the data misfit is the proxy's estimate." if proxied else ""
+    yield Group(text=text, legend=legend, panels=charts, size="large", table=_stages(best))
     if curve := best.statistics.get("l_curve"):
         yield _l_curve(curve)
 
