@@ -8,6 +8,7 @@ from copy import deepcopy
 import numpy as np
 from scipy import ndimage
 
+from mpshm.model.arrays import Array
 from mpshm.model.errors import SimulationError
 from mpshm.solvers.smooth.search import Search
 from mpshm.solvers.smooth.spaces import GaussianSpace, PatternSpace, impurity, pattern_misfit
@@ -15,6 +16,8 @@ from mpshm.solvers.smooth.spaces import GaussianSpace, PatternSpace, impurity, p
 FIRST_WEIGHT, SCREENING_WEIGHT, LAST_WEIGHT = 0.03, 0.3, 1.0
 """Of the data beside the smooth prior. While it is low, the prior is free to reshape bodies."""
 FIRST_SHARPNESS, LAST_SHARPNESS = 0.1, 2.0
+REFINING_SHARES, SHARPENING_SHARES = (0.01, 0.1), (0.1, 1.0)
+"""Of each cell's leverage, added to its sharpness."""
 AMPLITUDE = 1.0
 
 
@@ -78,8 +81,12 @@ def refine(search: Search, iteration: int, count: int) -> bool:
     """Bring the data to their full weight."""
     search.at.kept.pop("rival", None)
     search.reweigh(LAST_WEIGHT, (LAST_WEIGHT / SCREENING_WEIGHT) ** (1.5 / count))
-    _pattern_step(search)
+    _pattern_step(search, share=_ramp(REFINING_SHARES, iteration, count))
     return False
+
+
+def _ramp(ends: tuple[float, float], iteration: int, count: int) -> float:
+    return ends[0] * (ends[1] / ends[0]) ** ((iteration + 1) / count)
 
 
 def sharpen(search: Search, iteration: int, count: int) -> bool:
@@ -88,8 +95,8 @@ def sharpen(search: Search, iteration: int, count: int) -> bool:
     search.reweigh(LAST_WEIGHT, 1.3)
     if iteration == 0:
         kept["stake"] = _stake(search)
-    sharpness = np.geomspace(FIRST_SHARPNESS, LAST_SHARPNESS * kept.get("stake", 1.0), count + 1)
-    _pattern_step(search, sharpness[iteration + 1])
+    sharpness = _ramp((FIRST_SHARPNESS, LAST_SHARPNESS * kept.get("stake", 1.0)), iteration, count)
+    _pattern_step(search, sharpness, _ramp(SHARPENING_SHARES, iteration, count))
     return False
 
 
@@ -105,10 +112,21 @@ def _stake(search: Search) -> float:
     return max(1.0, gain / (1 + float(np.sum(mixture.geology.free * impurity(at.field)[0]))))
 
 
-def _pattern_step(search: Search, sharpness: float = 0.0) -> None:
+def _pattern_step(search: Search, sharpness: float = 0.0, share: float = 0.0) -> None:
     at = search.at
     # Scaling afresh frees cells that have sunk so far into a bound that their gradient vanishes.
     at.parameters = search.mixture.scale(at.field)
     at.damping = float(np.clip(at.damping, 0.05, 10 * 4**at.failures))
     search.emphasise(not sharpness)
-    search.step(PatternSpace(search.mixture, search.smooth, sharpness))
+    search.step(PatternSpace(search.mixture, search.smooth, sharpness + share * _leverage(search)))
+
+
+def _leverage(search: Search) -> Array:
+    """For each cell, the misfit that rounding it at random would add, for a unit of impurity.
+
+    Cells that the data feel most have to settle first, while the others can still make up for it.
+    """
+    mixture, rows = search.mixture, search.weighted_rows()[0]
+    contrast = np.abs(np.diff(mixture.table)).mean(axis=1).astype(np.float32)
+    by_cell = contrast @ rows.reshape(len(rows), len(contrast), mixture.geology.free.size)
+    return np.sum(by_cell**2, axis=0).reshape(mixture.shape[1:]) / (2 * np.pi)

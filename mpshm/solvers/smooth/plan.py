@@ -16,7 +16,7 @@ STEPS = {
     "direct": (3, 5, 3, 4, 20, 2),
 }
 """By the source of sensitivities, dearest first."""
-ROUNDS = {"ensemble": (1, 3), "model": (1, 3), "proxy": (3, 4), "direct": (1, 2)}
+ROUNDS = {"ensemble": (1, 3), "model": (1, 3), "proxy": (3, 5), "direct": (1, 2)}
 """How often flips, and then variation, are followed by a run that scores them."""
 SCREENED_CELLS = 12_000
 """Starts times active cells that are screened by default."""
@@ -83,7 +83,9 @@ def stages(search: Search) -> list[Stage]:
         Stage("rounding", sharp.round_off),
         anchor,
         *[flips, Stage("scoring", sharp.score_pure, wanted=_can_score_pure)] * flip_rounds,
-        *[variation, score_varied] * variation_rounds,
+        *[variation, score_varied] * (variation_rounds // 2),
+        Stage("variation", sharp.widen, wanted=_wants_wider),
+        *[variation, score_varied] * (variation_rounds - variation_rounds // 2),
     ]
 
 
@@ -108,7 +110,7 @@ def _can_anchor(search: Search) -> bool:
 
 
 def _wants_flips(search: Search) -> bool:
-    unmatched = _excess(search, "pure") > GOOD_ENOUGH
+    unmatched = _excess(search, "pure") > GOOD_ENOUGH and search.at.kept.get("flips_help", True)
     affordable = _can_step(search) and ("pure" not in search.at.kept or _can_score(search, 2))
     return "rounded" in search.at.kept and unmatched and affordable
 
@@ -119,13 +121,17 @@ def _can_score_pure(search: Search) -> bool:
 
 
 def _wants_more_data(search: Search) -> bool:
-    return _excess(search, "varied") > GOOD_ENOUGH and _can_step(search)
+    return _excess(search, "varied") > 1 and _can_step(search)
 
 
 def _wants_variation(search: Search) -> bool:
     return 1 < _excess(search, "pure") < np.inf and _wants_more_data(search)
 
 
+def _wants_wider(search: Search) -> bool:
+    return "bound" in search.at.kept and _excess(search, "varied") > 1 and _can_step(search)
+
+
 def _can_score_varied(search: Search) -> bool:
-    continuous_model = "varying" in search.at.kept or not search.problem.geology.images
+    continuous_model = "bound" in search.at.kept or not search.problem.geology.images
     return continuous_model and is_unscored(search) and _can_score(search)

@@ -12,7 +12,10 @@ from mpshm.solvers.smooth.search import Search
 from mpshm.solvers.smooth.spaces import VariationSpace
 
 FLIP_WEIGHT = 6.0
+FLIP_PATIENCE = 5
 VARIATION_WEIGHTS = (0.3, 100.0)
+VARIATION_BOUNDS = (0.19, 0.45)
+"""The first leaves no cell in between; the second still rounds each cell to its facies."""
 DIRECT_SHARE = 0.3
 """Of the cells that may flip at once, where a gradient alone cannot tell how flips interact."""
 LINEAR_SHARE = 0.7
@@ -55,14 +58,19 @@ def flip(search: Search, iteration: int, count: int) -> bool:
     moved = np.count_nonzero(flipped != indices)
     if not moved:
         at.damping /= 3
-        return False
+        at.rejections += 1
+        return _stalled(search)
     change = 0.5 * (after @ after - before @ before)
     change += np.vdot(pulls, mixture.table[:, flipped] - mixture.table[:, indices])
     # For a direct term the damping stands in for the curvature that its gradient leaves out.
     predicted = float(at.weights @ search.misfits + change + direct * at.damping * moved)
     penalties = search.flips.penalty(flipped), search.flips.penalty(indices)
     search.judge(mixture.pure(flipped), predicted, *penalties, learn=True)
-    return False
+    return _stalled(search)
+
+
+def _stalled(search: Search) -> bool:
+    return search.at.rejections > 0 and search.at.rejections % FLIP_PATIENCE == 0
 
 
 def _keep_if_better(search: Search, name: str) -> None:
@@ -74,7 +82,12 @@ def _keep_if_better(search: Search, name: str) -> None:
 
 
 def score_pure(search: Search, iteration: int, count: int) -> bool:
+    kept = search.at.kept
+    before = kept["pure"]["excess"] if "pure" in kept else np.inf
     _keep_if_better(search, "pure")
+    # At this rate of progress, would two more rounds reach a match?
+    after = kept["pure"]["excess"]
+    kept["flips_help"] = bool(after * (after / before) ** 2 <= 1)
     return True
 
 
@@ -94,13 +107,21 @@ def vary(search: Search, iteration: int, count: int) -> bool:
     """Where pure facies do not match, let the properties vary within them."""
     at, mixture = search.at, search.mixture
     pure: Array = at.kept["pure"]["field"]
-    if "varying" not in at.kept:
+    if "bound" not in at.kept:
         if not np.array_equal(at.field, pure):
             search.move_to(pure)
             _anchor_to(search, at.kept["pure"])
-        at.kept["varying"], at.weights = True, None
+        at.kept["bound"], at.weights = VARIATION_BOUNDS[0], None
         at.parameters, at.damping, at.rejections = 0 * search.noise(), 1.0, 0
     search.reweigh(VARIATION_WEIGHTS[at.weights is not None], 3.0, aim=0.5)
-    search.step(VariationSpace(mixture, search.gaussian, mixture.indices(pure)))
+    search.step(VariationSpace(mixture, search.gaussian, mixture.indices(pure), at.kept["bound"]))
     search.demote_if_stuck()
     return search.excess < 0.65
+
+
+def widen(search: Search, iteration: int, count: int) -> bool:
+    at, (narrow, wide) = search.at, VARIATION_BOUNDS
+    indices, parameters = search.mixture.indices(at.field), at.parameters * narrow / wide
+    search.move_to(VariationSpace(search.mixture, search.gaussian, indices, wide)(parameters).field)
+    at.parameters, at.kept["bound"], at.weights = parameters, wide, at.weights / 10
+    return True

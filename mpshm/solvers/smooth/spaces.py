@@ -22,8 +22,6 @@ GUIDE = 0.8
 TYPICAL_SLOPE = 0.2
 """Of the field in the log-scaled parameters, on the edge of a body."""
 CORNER = 0.03
-VARIATION = 0.45
-"""Below a half, so that a varied cell still rounds to its facies."""
 PAIRS_PER_CALL = 3e7
 """Windows times patterns. Larger problems compare with a sample of the patterns."""
 FEWEST_PATTERNS = 600
@@ -100,13 +98,15 @@ class PatternSpace(Space):
     def curvature(self, damping: float) -> float:
         return TYPICAL_SLOPE**2 * (1 + damping)
 
-    def __init__(self, mixture: Mixture, prior: SmoothPrior, sharpness: float = 0.0) -> None:
+    def __init__(
+        self, mixture: Mixture, prior: SmoothPrior, sharpness: float | Array = 0.0
+    ) -> None:
         self._mixture, self._prior, self._sharpness = mixture, prior, sharpness
 
     def __call__(self, parameters: Array) -> Point:
         field, to_scaled = self._mixture.unscale(parameters)
         penalty, slope = pattern_misfit(self._prior, field)
-        if self._sharpness:
+        if np.any(self._sharpness):
             weight = self._sharpness * self._mixture.geology.free
             amounts, slopes = impurity(field)
             penalty += np.sum(weight * amounts)
@@ -120,7 +120,10 @@ class PatternSpace(Space):
 class VariationSpace(Space):
     """White noise, coloured into a bounded variation about a model of pure facies."""
 
-    def __init__(self, mixture: Mixture, prior: GaussianPrior, indices: Array) -> None:
+    def __init__(
+        self, mixture: Mixture, prior: GaussianPrior, indices: Array, bound: float
+    ) -> None:
+        self._bound = bound
         self._prior, self._pure, self._free = prior, mixture.pure(indices), mixture.geology.free
 
     @staticmethod
@@ -129,10 +132,10 @@ class VariationSpace(Space):
 
     def __call__(self, parameters: Array) -> Point:
         bounded = np.tanh(0.5 * self._prior.colour(parameters))
-        field = self._pure + VARIATION * self._free * self._keep_sum(bounded)
+        field = self._pure + self._bound * self._free * self._keep_sum(bounded)
 
         def pullback(gradient: Array) -> Array:
-            slope = 0.5 * VARIATION * self._free * (1 - bounded**2)
+            slope = 0.5 * self._bound * self._free * (1 - bounded**2)
             return parameters + self._prior.colour_pullback(slope * self._keep_sum(gradient))
 
         return Point(field, 0.5 * float(np.vdot(parameters, parameters)), pullback)

@@ -8,6 +8,7 @@ import numpy as np
 from mpshm.forward.contract import ForwardModel, Response
 from mpshm.model.arrays import Array
 from mpshm.model.errors import SimulationError
+from mpshm.model.observations import Observations
 from mpshm.priors.gaussian import GaussianPrior
 from mpshm.solvers.likelihood import DataTerm, Likelihood
 from mpshm.solvers.smooth.ensemble import MEMBERS, estimate_rows
@@ -30,6 +31,24 @@ class Trial:
     misfit: float
 
 
+def _knees(observations: Observations) -> Array:
+    """The value below which each datum is compared as it is, and above which in its logarithm.
+
+    A series that rises from nothing, as water does, is far from linear in its logarithm.
+    """
+    knees = observations.errors.copy()
+    if observations.keys is not None:
+        series = np.unique(observations.keys, return_inverse=True)[1]
+        for rows in (series == number for number in range(series.max() + 1)):
+            values = observations.values[rows]
+            if np.any(values < 3 * observations.errors[rows]):
+                knees[rows] = np.maximum(knees[rows], KNEE * values.max())
+    return knees
+
+
+KNEE = 0.5
+
+
 class Surrogate:
     """A linearisation about the latest accepted model, or the model itself if it has only a
     pullback. `anchor` shifts it to agree with the reported values.
@@ -42,6 +61,7 @@ class Surrogate:
         self.term, self._likelihood, self._mixture = term, likelihood, mixture
         self._observed = term.model.observations
         self.size = len(self._observed)
+        self._knees = _knees(self._observed)
         self.state: dict[str, Any] = {
             "source": "proxy" if term.proxy else "model",
             "direct": False,
@@ -73,10 +93,10 @@ class Surrogate:
         errors = self._observed.errors
         if not self._logarithmic:
             return self._observed.residuals(values), 1 / errors
-        simulated, observed = values / errors, self._observed.values / errors
-        stretch = np.hypot(1, observed)
+        simulated, observed = values / self._knees, self._observed.values / self._knees
+        stretch = np.hypot(1, observed) * self._knees / errors
         residuals = stretch * (np.arcsinh(simulated) - np.arcsinh(observed))
-        return residuals, stretch / (np.hypot(1, simulated) * errors)
+        return residuals, stretch / (np.hypot(1, simulated) * self._knees)
 
     def residuals(self, values: Array | None = None) -> Array:
         """Of these values, by default the accepted ones."""
@@ -109,9 +129,10 @@ class Surrogate:
         """The misfit as users define it, which the one above only approaches near a match."""
         if not self._logarithmic:
             return self.misfit
-        observed = self._observed.values / self._observed.errors
-        simulated = np.sinh(self.residuals() / np.hypot(1, observed) + np.arcsinh(observed))
-        return 0.5 * float(np.sum((simulated - observed) ** 2))
+        observed = self._observed.values / self._knees
+        stretch = np.hypot(1, observed) * self._knees / self._observed.errors
+        simulated = np.sinh(self.residuals() / stretch + np.arcsinh(observed))
+        return self._observed.misfit(simulated * self._knees)
 
     def _run(self, mixed: Array, gradients: bool = True) -> Response:
         properties = self._mixture.properties(mixed)
