@@ -14,8 +14,9 @@ def main(simulator: str, deck: str, *options: str) -> int:
     flow = getattr(simulators, simulator)(deck, args=list(options))
     if status := flow.step_init():
         return status
-    while not flow.check_simulation_finished():
-        flow.step()
+    # `step` returns false when the deck asks to stop early; the simulation never finishes then.
+    while not flow.check_simulation_finished() and flow.step():
+        pass
     return flow.step_cleanup()
 
 

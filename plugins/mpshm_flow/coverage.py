@@ -51,8 +51,6 @@ def left_out(deck: Deck) -> list[str]:
 
 def obstacle(deck: Deck, keys: list[str], last_day: float) -> str | None:
     """Why not even an approximate adjoint can be built, if that is so."""
-    if "RESTART" in deck.keywords:
-        return "the deck starts from a RESTART file"
     if not any(Key.parse(key).kind for key in keys):
         return "it differentiates none of the observed keys"
     wells = deck.wells_at(last_day).values()

@@ -65,6 +65,8 @@ def _update_row(_: Any, row, start, stop, columns, values, scale, target, x, out
 
     The length of the tuple `lanes` tells the compiler the vectors' width.
     """
+    if not all(a.layout == "C" and a.dtype == scale for a in (values, target, x, out)):
+        return None  # numba then reports a typing error
     signature = types.void(row, start, stop, columns, values, scale, target, x, out, lanes)
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:

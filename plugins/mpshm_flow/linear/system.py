@@ -1,6 +1,7 @@
 """Solving `J' m = g`: directly for small models, iteratively for the rest."""
 
 import threading
+from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from mpshm import SimulationError
 from mpshm_flow.linear.gmres import Gmres
 from mpshm_flow.linear.pattern import Pattern
 from mpshm_flow.linear.preconditioner import Preconditioner, interpolations, pressure_part
@@ -20,6 +22,10 @@ DIRECT_UP_TO = 6000
 STEPS_PER_COARSENING = 10
 MOST_CYCLES = 10
 SINGLE_PRECISION_REACH = 2e-5
+LEAST_PROGRESS = 0.1
+"""A cycle that leaves more than this share of a residual has stalled."""
+STILL_USEFUL = 100
+"""How many times the tolerance a residual may be when the cycles run out."""
 
 
 class Solvers:
@@ -48,7 +54,7 @@ class Solvers:
         return self._spaces[key]
 
 
-class System:
+class System(ABC):
     """`matrix` is the transpose of S J, for the block-diagonal `scaling` S."""
 
     def __init__(self, scaling: Array, matrix: sparse.csr_array) -> None:
@@ -59,16 +65,19 @@ class System:
         solution = self._solve(gradients.reshape(-1, gradients.shape[2]))
         return self._unscaling @ solution.reshape(gradients.shape)
 
-    def _solve(self, targets: Array) -> Array:
-        raise NotImplementedError
+    @abstractmethod
+    def _solve(self, targets: Array) -> Array: ...
 
 
 class DirectSystem(System):
     def __init__(self, scaling: Array, matrix: sparse.csr_array) -> None:
         super().__init__(scaling, matrix)
-        self._factors = splu(
-            matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=1e-8, relax=1, panel_size=4
-        )
+        try:
+            self._factors = splu(
+                matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=1e-8, relax=1, panel_size=4
+            )
+        except RuntimeError as error:
+            raise SimulationError(f"The adjoint has no solution: {error}.", simulations=0) from None
 
     def _solve(self, targets: Array) -> Array:
         return np.ascontiguousarray(self._factors.solve(targets))
@@ -105,7 +114,9 @@ class IterativeSystem(System):
             solution += correction * lengths
             self._exact.sweep(targets, solution, residual)
             before, lengths = lengths, _lengths(residual)
-            stalled |= not (lengths <= np.maximum(goals, 0.1 * before)).all()
+            stalled |= not (lengths <= np.maximum(goals, LEAST_PROGRESS * before)).all()
+        if not (lengths <= STILL_USEFUL * goals).all():
+            raise SimulationError("The adjoint's linear solver did not converge.", simulations=0)
         return solution
 
 
