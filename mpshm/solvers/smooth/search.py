@@ -257,8 +257,10 @@ class Search:
         likelihood = self.likelihood
         balance = np.minimum(likelihood.sizes.max() / likelihood.sizes, MAX_BALANCE)
         ceilings = ceiling * balance * [term.weight for term in likelihood.terms]
-        ratios = self.misfits / (aim * likelihood.sizes)
-        change = np.where(ratios > 1, growth, np.maximum(np.sqrt(ratios), 0.7))
+        # The more data there are, the closer the truth scores to a half; below that lies noise.
+        aims = np.maximum(aim, 0.52 - 2 / np.sqrt(likelihood.sizes))
+        ratios = self.misfits / (aims * likelihood.sizes)
+        change = np.where(ratios > 1, growth, np.maximum(ratios ** (np.sqrt(likelihood.sizes) / 14), 0.7))
         self.at.weights = (
             ceilings if self.at.weights is None else np.minimum(self.at.weights * change, ceilings)
         )
