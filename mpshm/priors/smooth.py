@@ -28,6 +28,7 @@ class SmoothPrior:
     image:        an array of codes, 2D or 3D, or a list of them. -1 marks undefined cells.
     template:     a box's sizes, or a mask.
     levels:       each level past the first compares block averages at three times the scale.
+                  Under a flat template they also compare neighbouring layers of a 3D image.
     pad:          extend the model past its edges and into inactive cells, by its nearest active
                   cell, so that every cell lies in many windows. Otherwise only windows of active
                   cells count.
@@ -163,18 +164,25 @@ def _indexed(image: ArrayLike | Sequence[ArrayLike]) -> tuple[Array, list[Array]
 
 def _scales(template: Array, images: list[Array], levels: int) -> Iterator[tuple[Array, tuple]]:
     """Each level's template and averaging block, for as long as they fit in an image."""
-    if not any(len(window_layout(image != UNKNOWN, template)[0]) for image in images):
+
+    def fits(mask: Array) -> bool:
+        return any(len(window_layout(image != UNKNOWN, mask)[0]) for image in images)
+
+    if not fits(template):
         raise InputError("The template fits nowhere among the training image's defined cells.")
     yield template, (1, 1, 1)
     sizes = np.array(template.shape)
-    for level in range(1, levels):
-        strides = np.where(sizes >= COARSE_CELLS, 3**level, 1)
-        strides = np.where(sizes == sizes.max(), 3**level, strides)
-        mask = np.zeros((np.minimum(sizes, COARSE_CELLS) - 1) * strides + 1, bool)
+    coarsened = (sizes >= COARSE_CELLS) | (sizes == sizes.max())
+    scales = [(np.minimum(sizes, COARSE_CELLS), 3**level) for level in range(1, levels)]
+    if levels > 1 and sizes[2] == 1:
+        # A flat template alone would let each layer go its own way.
+        scales.append((np.array([*np.minimum(sizes[:2], 3), 2]), 3))
+    for counts, stride in scales:
+        strides = np.where(coarsened, stride, 1)
+        mask = np.zeros((counts - 1) * strides + 1, bool)
         mask[:: strides[0], :: strides[1], :: strides[2]] = True
-        if not any(len(window_layout(image != UNKNOWN, mask)[0]) for image in images):
-            return
-        yield mask, tuple(strides)
+        if fits(mask):
+            yield mask, tuple(strides)
 
 
 def _indicators(values: Array, codes: Array) -> tuple[Array, Array]:

@@ -153,3 +153,11 @@ def test_result_does_not_depend_on_threads(monkeypatch):
 def test_bad_input_is_named(build, message):
     with pytest.raises(mpshm.InputError, match=message):
         build()
+
+
+def test_layers_are_tied_together_as_in_the_image():
+    image = np.repeat(blobs((40, 40, 1)), 3, axis=2)
+    alike = image[:20, :20]
+    unlike = np.stack([image[:20, :20, 0], image[20:, 20:, 0], image[:20, :20, 0]], axis=2)
+    prior = mpshm.SmoothPrior(image, (4, 4, 1))
+    assert prior(unlike)[0] > 3 * prior(alike)[0]

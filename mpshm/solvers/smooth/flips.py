@@ -51,8 +51,12 @@ def _sweep(
     residuals: Array,
     pulls: Array,
     damping: float,
-) -> None:
-    """Flip each of `cells` whose flip costs less than its allowance."""
+    surplus: float,
+) -> float:
+    """Flip each of `cells` whose flip costs less than its allowance.
+
+    `surplus` is the windows' cost above its floor; the new one is returned.
+    """
     keys, costs, salts, shifts, owners, weights = patterns
     change = np.empty(len(residuals))
     for n in range(len(cells)):
@@ -69,20 +73,22 @@ def _sweep(
                 change[row] += step * columns[cell, name, row]
         for row in range(len(residuals)):
             cost += change[row] * (residuals[row] + 0.5 * change[row])
+        after = surplus
         for place in range(len(shifts)):
             owner, corner = owners[place], cell - shifts[place]
             if corner >= 0 and hashes[owner, corner] != 0:
                 key = hashes[owner, corner]
                 flipped = key ^ salts[place, old] ^ salts[place, new]
-                cost += weights[owner] * (_cost(keys, costs, flipped) - _cost(keys, costs, key))
-        if cost < allowances[n]:
-            facies[cell] = new
+                after += weights[owner] * (_cost(keys, costs, flipped) - _cost(keys, costs, key))
+        if cost + max(after, 0.0) - max(surplus, 0.0) < allowances[n]:
+            facies[cell], surplus = new, after
             for row in range(len(residuals)):
                 residuals[row] += change[row]
             for place in range(len(shifts)):
                 owner, corner = owners[place], cell - shifts[place]
                 if corner >= 0 and hashes[owner, corner] != 0:
                     hashes[owner, corner] ^= salts[place, old] ^ salts[place, new]
+    return surplus
 
 
 class Flips:
@@ -106,6 +112,12 @@ class Flips:
             rows, count = distinct_rows(np.concatenate([windows(image, one) for image in images]))
             found.append(np.bitwise_xor.reduce(salts[np.arange(len(salts)), rows], axis=1))
             counts.append(count)
+        # Left out of its own count, a window of the image costs 1 / count.
+        shares = [len(count) / count.sum() for count in counts]
+        self.typical = float(
+            self._weights * shares @ [len(corners) for corners, _ in self._layouts]
+        )
+        """The penalty of a model that is as unlike the images as one part of them is to the rest."""
         known = np.concatenate(found)
         size = 4 << len(known).bit_length()
         self._keys, self._costs = _table(known, 1 / (1 + np.concatenate(counts)), size)
@@ -132,17 +144,19 @@ class Flips:
         movable: Array,
         linear: tuple[Array, Array, Array],
         damping: float,
+        floor: float,
         rng: np.random.Generator,
     ) -> tuple[Array, Array]:
-        """Anneal `penalty + 0.5 * |residuals + rows @ c|**2 + pulls . c + damping * flips`, where c
-        is the change in the mixed properties and `linear` is `(rows, residuals, pulls)`.
+        """Anneal `max(penalty, floor) + 0.5 * |residuals + rows @ c|**2 + pulls . c + damping *
+        flips`, where c is the change in the mixed properties and `linear` is
+        `(rows, residuals, pulls)`.
 
         Returns the new facies indices and their predicted residuals.
         """
         rows, residuals, pulls = linear
         facies, residuals = indices.astype(np.int64), residuals.astype(float)
         start, hashes = facies.ravel().copy(), self._hashes(facies)
-        table = self._mixture.table
+        table, surplus = self._mixture.table, self.penalty(facies) - floor
         columns = np.ascontiguousarray(
             rows.reshape(len(rows), len(table), facies.size).T, np.float32
         )
@@ -155,7 +169,7 @@ class Flips:
             allowances = temperature * rng.exponential(size=len(cells))
             moves = (cells, proposals, allowances)
             data = (columns, table, residuals, pulls.reshape(len(table), -1), float(damping))
-            _sweep(facies.reshape(-1), start, *moves, patterns, hashes, *data)
+            surplus = _sweep(facies.reshape(-1), start, *moves, patterns, hashes, *data, surplus)
         return facies, residuals
 
     def _edges(

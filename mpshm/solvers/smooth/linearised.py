@@ -12,6 +12,7 @@ from mpshm.solvers.contract import Journal, Problem, Progress, Solution
 from mpshm.solvers.smooth import continuous, plan
 from mpshm.solvers.smooth.outcome import is_pure, score, solution
 from mpshm.solvers.smooth.search import Search
+from mpshm.solvers.smooth.spaces import histogram_misfit
 
 MAX_FAILURES = 5
 """Failed runs in a row that end a member."""
@@ -64,7 +65,7 @@ def _iterate(search: Search, stage: plan.Stage) -> bool:
 
 def _prior_misfit(search: Search, field: Array) -> float:
     if search.problem.geology.images:
-        return search.smooth.histogram_misfit(field[0] if len(field) == 1 else field)
+        return histogram_misfit(search.smooth, field)
     return 0.5 * float(np.sum((search.at.parameters - search.at.kept["centre"]) ** 2))
 
 

@@ -260,7 +260,9 @@ class Search:
         # The more data there are, the closer the truth scores to a half; below that lies noise.
         aims = np.maximum(aim, 0.52 - 2 / np.sqrt(likelihood.sizes))
         ratios = self.misfits / (aims * likelihood.sizes)
-        change = np.where(ratios > 1, growth, np.maximum(ratios ** (np.sqrt(likelihood.sizes) / 14), 0.7))
+        change = np.where(
+            ratios > 1, growth, np.maximum(ratios ** (np.sqrt(likelihood.sizes) / 14), 0.7)
+        )
         self.at.weights = (
             ceilings if self.at.weights is None else np.minimum(self.at.weights * change, ceilings)
         )

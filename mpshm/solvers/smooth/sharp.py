@@ -9,10 +9,11 @@ from mpshm.model.arrays import Array
 from mpshm.solvers.contract import State
 from mpshm.solvers.smooth.outcome import score
 from mpshm.solvers.smooth.search import Search
-from mpshm.solvers.smooth.spaces import VariationSpace
+from mpshm.solvers.smooth.spaces import VariationSpace, histogram_misfit
 
 FLIP_WEIGHT = 6.0
 FLIP_PATIENCE = 5
+FLOOR = 0.7
 VARIATION_WEIGHTS = (0.3, 100.0)
 VARIATION_BOUNDS = (0.19, 0.45)
 """The first leaves no cell in between; the second still rounds each cell to its facies."""
@@ -43,6 +44,10 @@ def round_off(search: Search, iteration: int, count: int) -> bool:
     search.emphasise(False)
     search.move_to(mixture.pure(mixture.indices(at.field)))
     at.damping, at.rejections, at.kept["rounded"] = at.kept.get("stake", 1.0), 0, True
+    # Far past the image's own standard, known patterns could only be gained by wearing bodies away.
+    at.kept["floor"] = min(
+        FLOOR * search.flips.typical, search.flips.penalty(mixture.indices(at.field))
+    )
     return True
 
 
@@ -54,7 +59,8 @@ def flip(search: Search, iteration: int, count: int) -> bool:
     rows, before = search.weighted_rows()
     pulls, indices = search.direct_gradient(), mixture.indices(at.field)
     movable = rng.random(indices.shape) < (DIRECT_SHARE if direct else LINEAR_SHARE)
-    flipped, after = search.flips.improve(indices, movable, (rows, before, pulls), at.damping, rng)
+    linear, floor = (rows, before, pulls), at.kept["floor"]
+    flipped, after = search.flips.improve(indices, movable, linear, at.damping, floor, rng)
     moved = np.count_nonzero(flipped != indices)
     if not moved:
         at.damping /= 3
@@ -64,9 +70,14 @@ def flip(search: Search, iteration: int, count: int) -> bool:
     change += np.vdot(pulls, mixture.table[:, flipped] - mixture.table[:, indices])
     # For a direct term the damping stands in for the curvature that its gradient leaves out.
     predicted = float(at.weights @ search.misfits + change + direct * at.damping * moved)
-    penalties = search.flips.penalty(flipped), search.flips.penalty(indices)
+    penalties = _penalty(search, flipped), _penalty(search, indices)
     search.judge(mixture.pure(flipped), predicted, *penalties, learn=True)
     return _stalled(search)
+
+
+def _penalty(search: Search, indices: Array) -> float:
+    windows = max(search.flips.penalty(indices), search.at.kept["floor"])
+    return windows + histogram_misfit(search.smooth, search.mixture.pure(indices))
 
 
 def _stalled(search: Search) -> bool:

@@ -164,3 +164,7 @@ def smooth_prior(
 def pattern_misfit(prior: SmoothPrior, field: Array) -> tuple[float, Array]:
     value, gradient = prior(field[0] if len(field) == 1 else field)
     return value, gradient.reshape(field.shape)
+
+
+def histogram_misfit(prior: SmoothPrior, field: Array) -> float:
+    return prior.histogram_misfit(field[0] if len(field) == 1 else field)
