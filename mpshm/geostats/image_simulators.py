@@ -55,6 +55,12 @@ class ImageSimulator(Simulator):
             )
         if geology.soft is not None and not self.takes_soft_data:
             raise InputError(f"The simulator '{self.name}' takes no soft data; use 'snesim'.")
+        for one in facies:
+            if one.proportion and not any(np.any(image == one.code) for image in geology.images):
+                raise InputError(
+                    f"[facies.{one.name}] has a proportion, but its code {one.code} is in no "
+                    "training image; remove the proportion, or use an image that holds it."
+                )
         images = [facies.indices(image) for image in geology.images]
         self._index = index_images(images, len(facies), geology.grid.shape)
         self._proportions = geology.proportions()

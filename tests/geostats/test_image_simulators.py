@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -142,3 +143,16 @@ def test_the_default_simulator_suits_the_geology(image):
     ]:
         with pytest.raises(mpshm.InputError, match=message):
             build_simulator(geology(), table)
+
+
+def test_a_stated_proportion_steers_the_model_if_the_image_can_supply_it(image):
+    def simulator(code):
+        facies = mpshm.FaciesSet(
+            mpshm.Facies(str(c), c, proportion=0.42 if c == code else None) for c in range(3)
+        )
+        return build_simulator(replace(geology(image, shape=(50, 50, 1)), facies=facies))
+
+    model = simulator(1).draw(np.random.default_rng(0))
+    assert image.mean() + 0.05 < model.mean() < 0.47
+    with pytest.raises(mpshm.InputError, match="code 2 is in no training image"):
+        simulator(2)

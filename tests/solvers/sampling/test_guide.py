@@ -51,3 +51,19 @@ def test_the_map_speeds_resampling_up(make_problem, solve):
         return np.mean([run.fit.misfit for run in runs])
 
     assert misfit("adaptive_resampling") < 0.8 * misfit("iterative_resampling")
+
+
+def test_kept_cells_lie_in_the_traces_that_correlate_best(make_problem, solve):
+    shape = (30, 1, 10)
+    rising = np.arange(30.0)[:, None, None] * np.ones(shape)
+    model = Wells(None)
+    model.misfit_map = lambda response, kind: rising if kind == "correlation" else rising[::-1]
+    section = {"grid": mpshm.Grid(shape), "hard": np.full(shape, -1), "template": None}
+    problem, kept = make_problem(model=model, geology=section), []
+    fill = problem.simulator.fill
+    problem.simulator.fill = lambda known, *rest: kept.append(known >= 0) or fill(known, *rest)
+    solve(
+        "adaptive_resampling", problem, iterations=30, guide="correlation", traces=3, fraction=0.05
+    )
+    assert all(mask.sum() == 15 and mask.any(axis=2).sum() <= 3 for mask in kept[1:])
+    assert np.sum(kept, axis=0)[:10].sum() > 5 * np.sum(kept, axis=0)[20:].sum()
