@@ -166,6 +166,6 @@ def scan_for_matches(
                         matches + (near & (cells[np.uint64(start) + p] == np.uint8(k)))
                     )
                 counts[k] += matches
-                found += matches
+                found += int(matches)
         left -= size
         start = start + size if start + size < last else first

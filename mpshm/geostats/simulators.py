@@ -11,7 +11,8 @@ from mpshm.model.geology import Geology
 
 
 def _simulators() -> dict[str, type[Simulator]]:
-    return {kind.name: kind for kind in (Snesim, DirectSampling, *two_point.SIMULATORS)}
+    kinds: list[type[Simulator]] = [Snesim, DirectSampling, *two_point.SIMULATORS]
+    return {kind.name: kind for kind in kinds}
 
 
 def simulator_names() -> list[str]:
