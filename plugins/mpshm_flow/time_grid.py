@@ -62,5 +62,5 @@ class TimeGrid:
 def _fingerprint(properties: Mapping[str, Array]) -> str:
     digest = sha256()
     for name in sorted(properties):
-        digest.update(np.ascontiguousarray(properties[name], float))
+        digest.update(np.asarray(properties[name], float).tobytes())
     return digest.hexdigest()

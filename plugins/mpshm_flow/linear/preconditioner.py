@@ -75,8 +75,8 @@ class Preconditioner:
         self.matrix = whole = Rows.of(matrix, dtype)
         middle = _diagonal_positions(whole.starts, whole.stops, whole.columns)
         # Unsigned indices spare numba the check for counting from the end.
-        indices = (a.view(np.uint32) for a in (whole.starts, whole.stops, middle, whole.columns))
-        factors = _incomplete_lu(*indices, matrix.data)
+        starts, stops, columns = (indices.view(np.uint32) for indices in whole[:3])
+        factors = _incomplete_lu(starts, stops, middle.view(np.uint32), columns, matrix.data)
         values, scales = factors.astype(dtype), (1 / factors[middle]).astype(dtype)
         self._lower = whole._replace(stops=middle, values=values)
         self._upper = whole._replace(starts=middle + 1, values=values, scales=scales)

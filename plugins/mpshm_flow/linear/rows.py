@@ -54,7 +54,7 @@ def _sweep(
 ) -> None:
     for count in range(len(starts)):
         row = len(starts) - 1 - count if backwards else count
-        _update_row(
+        _update_row(  # type: ignore[call-arg]
             row, starts[row], stops[row], columns, values, scales[row], target, x, out, lanes
         )
 

@@ -130,7 +130,7 @@ class CellModel:
 
 def _read_rock(deck: Deck, network: Network) -> Array:
     """Each cell's reference pressure and compressibility."""
-    rows = np.array([np.ravel(table)[:2] for table in deck.tables("ROCK")] or [[0.0, 0.0]])
+    rows = np.array([np.ravel(table)[:2] for table in deck.tables("ROCK")] or [np.zeros(2)])
     options = deck.records("ROCKOPTS")
     regions = deck.array(options[-1]["TABLE_TYPE"]) if options else None
     numbers = network.on_cells(deck.array("PVTNUM") if regions is None else regions)

@@ -1,9 +1,12 @@
 """Sixty-cell decks, put together from parts."""
 
+from pathlib import Path
+
 import numpy as np
 
 import mpshm
 
+FAULTED = Path(__file__).parents[3] / "decks" / "faulted" / "FAULTED.DATA"
 SHAPE = (5, 4, 3)
 
 WATER = "PVTW\n200 1.01 4e-5 0.5 1e-5 /\n"
@@ -108,7 +111,7 @@ def rock(seed=0):
     return {"permx": 100 * np.exp(0.6 * noise[0]), "poro": 0.2 * np.exp(0.1 * noise[1])}
 
 
-def errors_by_key(model, properties, response, step=0.003):
+def errors_by_key(model, properties, response, step=0.001):
     """Each key's relative error of the Jacobian against central differences, in one direction."""
     rng = np.random.default_rng(1)
     shift = {n: step * x * (0.5 + rng.standard_normal(x.shape)) for n, x in properties.items()}

@@ -1,7 +1,6 @@
 """The adjoint against central differences of Flow itself, and its residual at Flow's states."""
 
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +10,7 @@ from mpshm_flow.diagnosis import measure
 from tests.plugins.mpshm_flow import small_decks as small
 from tests.plugins.mpshm_flow.small_decks import (
     BLACK_OIL,
+    FAULTED,
     INJECT_GAS,
     INJECT_WATER,
     PRODUCE,
@@ -19,7 +19,6 @@ from tests.plugins.mpshm_flow.small_decks import (
     observe,
 )
 
-FAULTED = Path(__file__).parents[3] / "decks" / "faulted" / "FAULTED.DATA"
 DAYS = [10, 45, 60, 90, 120]
 
 DEPLETE = "WCONPROD\nP OPEN ORAT 120 4* 60 /\n/\n"
@@ -42,9 +41,10 @@ GENTLY = "WCONPROD\nP OPEN LRAT 3* 20 1* 50 /\n/\nWCONINJE\nI WATER OPEN RATE 20
 CASES = {
     "rates switch to pressures": (
         {
-            "schedule": "WCONPROD\nP OPEN ORAT 200 4* 170 /\n/\n"
+            "schedule": "WCONPROD\nP OPEN ORAT 15 4* 170 /\n/\n"
             + INJECT_WATER
             + STEPS
+            + "WELTARG\nP ORAT 500 /\n/\n"
             + "WCONINJE\nI WATER OPEN RATE 900 1* 230 /\n/\n"
             + STEPS
         },
@@ -136,7 +136,7 @@ def assert_exact(model, properties, tolerance=0.01):
     response = model.simulate(properties)
     assert measure(response.run).residual < 1e-3
     errors = errors_by_key(model, properties, response)
-    assert max(errors.values()) < tolerance, errors
+    assert not {key: error for key, error in errors.items() if not error < tolerance}
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -161,7 +161,7 @@ def test_spe1(public_data, name):
 
 
 @pytest.mark.skipif(not shutil.which("flow"), reason="there is no flow executable")
-@pytest.mark.parametrize("case", ["rates switch to pressures", "gas appears and vanishes"])
+@pytest.mark.parametrize("case", ["rates switch to pressures", "oil condenses and vaporises"])
 def test_an_executable_gives_gradients_too(tmp_path, case):
     parts, keys = CASES[case]
     model = observe(small.write_deck(tmp_path, **parts), keys, DAYS, executable="flow")
