@@ -118,6 +118,6 @@ def rows(seeds):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("seeds", type=int, nargs="*", default=[1, 2, 3])
+    parser.add_argument("seeds", type=int, nargs="*", default=[1])
     header = ("Seed", "Inversion", "Cells right", "Rounded misfit / N", "Seconds")
     print_table(header, rows(parser.parse_args().seeds))
