@@ -31,7 +31,7 @@ class Smoother:
     """Across the flow, in cells; three times that along it. None localises by correlation."""
 
 
-TUNED = Smoother(50, 8, 10)
+TUNED = Smoother(50, 8, 20)
 
 
 def smooth(case, model, settings):

@@ -63,6 +63,16 @@ def fit_patterns(search: Search, iteration: int, count: int) -> bool:
     return False
 
 
+def choose_terms(search: Search, iteration: int, count: int) -> bool:
+    """Heed the direct terms alone, or else all terms again.
+
+    Dense data such as seismic place the bodies best, but not in the short steps that rates allow.
+    """
+    at = search.at
+    at.kept["direct_only"], at.weights = not at.kept.get("direct_only"), None
+    return True
+
+
 def compete(search: Search, iteration: int, count: int) -> bool:
     """Go on from the best start so far."""
     at = search.at

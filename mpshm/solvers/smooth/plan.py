@@ -1,7 +1,7 @@
 """The linearised method's stages in order, sized to the case."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,13 +10,13 @@ from mpshm.solvers.smooth.search import INNER_ITERATIONS, Search
 
 STEP_NAMES = ("data", "patterns", "refining", "sharpening", "flips", "variation")
 STEPS = {
-    "ensemble": (10, 4, 2, 1, 1, 3),
+    "ensemble": (9, 5, 3, 2, 1, 4),
     "model": (8, 7, 4, 4, 4, 2),
     "proxy": (10, 6, 6, 6, 12, 4),
     "direct": (3, 5, 3, 4, 20, 2),
 }
 """By the source of sensitivities, dearest first."""
-ROUNDS = {"ensemble": (1, 3), "model": (1, 3), "proxy": (3, 5), "direct": (1, 2)}
+ROUNDS = {"ensemble": (1, 4), "model": (1, 3), "proxy": (3, 5), "direct": (1, 2)}
 """How often flips, and then variation, are followed by a run that scores them."""
 SCREENED_CELLS = 12_000
 """Starts times active cells that are screened by default."""
@@ -49,6 +49,7 @@ def size_up(search: Search, effort: float, starts: int | None) -> None:
     kept["steps"] = {n: max(round(c * share), 1) for n, c in zip(STEP_NAMES, steps, strict=True)}
     kept["rounds"] = list(ROUNDS[source])
     by_size = int(np.clip(SCREENED_CELLS // geology.grid.active.sum(), 1, MAX_DEFAULT_STARTS))
+    kept["joint"] = "direct" in search.sources() and source != "direct"
     only_proxies = search.sources() == {"proxy"}
     kept["starts"] = 1 if search.guide is not None else starts or (by_size if only_proxies else 1)
 
@@ -71,6 +72,15 @@ def stages(search: Search) -> list[Stage]:
         Stage("patterns", continuous.fit_patterns, steps["patterns"]),
         *[Stage("screening", continuous.compete)] * (kept["starts"] > 1),
     ]
+    if kept["joint"]:
+        switch = Stage("data", continuous.choose_terms, wanted=lambda search: True)
+        attempt = [
+            switch,
+            replace(attempt[0], count=STEPS["direct"][0]),
+            attempt[1],
+            switch,
+            *attempt[1:],
+        ]
     anchor = Stage("anchor", sharp.anchor, wanted=_can_anchor)
     flips = Stage("flips", sharp.flip, steps["flips"], _wants_flips)
     variation = Stage("variation", sharp.vary, steps["variation"], _wants_variation)

@@ -157,13 +157,20 @@ class Search:
         after = penalty + float(at.weights @ [trial.misfit for trial in trials])
         if after < before:
             self.accept(field, trials)
-        elif learn:
-            for surrogate, trial in zip(self.surrogates, trials, strict=True):
-                surrogate.learn(trial)
+        else:
+            self._learn(trials, from_trials=learn)
         agreement = (before - after) / max(before - predicted - penalty, 1e-12)
         at.damping *= next(factor for below, factor in DAMPING_FACTORS if agreement <= below)
         at.rejections = 0 if after < before else at.rejections + 1
         return after < before
+
+    def _learn(self, trials: list[Trial], *, from_trials: bool) -> None:
+        """After a rejection: an estimated Jacobian gains members, and any may heed the trial."""
+        for one, trial in zip(self.surrogates, trials, strict=True):
+            if one.source == "ensemble":
+                one.accept(one.accepted(), self.gaussian, self.rng(), self.spare_runs())
+            if from_trials:
+                one.learn(trial)
 
     def emphasise(self, stubborn_data: bool) -> None:
         for surrogate in self.surrogates:
@@ -257,6 +264,8 @@ class Search:
         likelihood = self.likelihood
         balance = np.minimum(likelihood.sizes.max() / likelihood.sizes, MAX_BALANCE)
         ceilings = ceiling * balance * [term.weight for term in likelihood.terms]
+        if self.at.kept.get("direct_only"):
+            ceilings *= [1.0 if one.direct else 1e-9 for one in self.surrogates]
         # The more data there are, the closer the truth scores to a half; below that lies noise.
         aims = np.maximum(aim, 0.52 - 2 / np.sqrt(likelihood.sizes))
         ratios = self.misfits / (aims * likelihood.sizes)

@@ -11,11 +11,12 @@ from mpshm.model.errors import SimulationError
 from mpshm.model.observations import Observations
 from mpshm.priors.gaussian import GaussianPrior
 from mpshm.solvers.likelihood import DataTerm, Likelihood
-from mpshm.solvers.smooth.ensemble import MEMBERS, estimate_rows
+from mpshm.solvers.smooth.ensemble import MEMBERS, estimate_rows, sample
 from mpshm.solvers.smooth.low_rank import data_basis
 from mpshm.solvers.smooth.mixture import Mixture
 
 MAX_ROWS = 256
+KNEE = 0.5
 STUBBORN = 3.0
 """A residual so many times the typical one gains emphasis."""
 EMPHASIS_GROWTH, MAX_EMPHASIS = 2.0, 8.0
@@ -44,9 +45,6 @@ def _knees(observations: Observations) -> Array:
             if np.any(values < 3 * observations.errors[rows]):
                 knees[rows] = np.maximum(knees[rows], KNEE * values.max())
     return knees
-
-
-KNEE = 0.5
 
 
 class Surrogate:
@@ -116,7 +114,8 @@ class Surrogate:
         A rate hardly feels a front that has not reached its well, so the faint gradient that leads
         to a missing breakthrough has to be made to count.
         """
-        if not stubborn_data or self.state["rows"] is None or self.state["basis"] is not None:
+        exact_rows = not self.direct and self.source != "ensemble" and self.state["basis"] is None
+        if not (stubborn_data and exact_rows):
             self.state["emphasis"] = 1.0
             return
         sizes = np.abs(self.residuals())
@@ -141,6 +140,9 @@ class Surrogate:
     def trial(self, mixed: Array) -> Trial:
         response = self._run(mixed, gradients=self.source != "ensemble")
         return Trial(mixed, response, self.emphasised_misfit(response.values))
+
+    def accepted(self) -> Trial:
+        return Trial(self.state["mixed"], Response(self.state["values"]), self.emphasised_misfit())
 
     def accept(
         self, trial: Trial, prior: GaussianPrior, rng: np.random.Generator, spare_runs: float
@@ -205,13 +207,13 @@ class Surrogate:
             difference = self.residuals(self._run(trial.mixed + step, False).values) - centre
             return difference if basis is None else basis @ difference
 
-        # Rows and positions belong to single data, so neither carries over to a basis.
-        single = basis is None and self.state["basis"] is None
-        cells = self._observed.cells if basis is None else None
-        earlier = self.state["rows"] if single else None
-        rows = estimate_rows(change, trial.mixed, self._mixture, prior, rng, earlier, cells)
-        self.state["basis"] = basis
-        return rows
+        # Earlier rows and runs, and positions, belong to single data; a basis has none of them.
+        single, state = basis is None, self.state
+        past = state.get("runs") if single else None
+        runs = sample(change, trial.mixed, self._mixture, prior, rng, past)
+        known = (state["rows"], self._observed.cells) if single else (None, None)
+        state.update(runs=runs, basis=basis)
+        return estimate_rows(runs, self._mixture, *known)
 
     def linear_residuals(self) -> Array:
         """The accepted residuals, as the rows see them."""
