@@ -57,9 +57,10 @@ FIELDS = {
         (40, 40),
         SINUOUS,
         truth_seed=194,
-        injectors=tuple(product([1], range(6, 37, 5))),
-        producers=tuple(product([40], range(6, 37, 5))),
-        drawdown=100.0,
+        injectors=tuple(product([1], [6, 15, 23, 30, 35])),
+        producers=tuple(product([40], [5, 12, 21, 29, 35])),
+        shale=20.0,
+        drawdown=80.0,
     ),
     "strip": Field(
         "Five-spots with injectors on rate control, in a long field",
@@ -81,6 +82,16 @@ FIELDS = {
         producers=tuple(product([4, 11, 19, 26, 34, 41], [22, 43])),
         shale=80.0,
         sand=1200.0,
+    ),
+    # Harder: several producers graze a channel, and their water arrives early.
+    "grazing": Field(
+        "A line drive with wells on the edges of channels",
+        (40, 40),
+        SINUOUS,
+        truth_seed=194,
+        injectors=tuple(product([1], range(6, 37, 5))),
+        producers=tuple(product([40], range(6, 37, 5))),
+        drawdown=100.0,
     ),
     # Harder: the data do not force a channel to go on past the injectors.
     "rows": Field(
