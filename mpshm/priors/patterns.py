@@ -22,7 +22,7 @@ def as_template(template: ArrayLike) -> Array:
         raise InputError("A template is a list of sizes, or a mask with equal rows.") from None
     is_box = given.ndim < 2
     if is_box and (given.size not in (2, 3) or (given < 1).any() or (given % 1).any()):
-        raise InputError(f"A template's sizes are two or three counts, not {template}.")
+        raise InputError(f"A template's sizes are two or three counts, not {given.tolist()}.")
     cells = given.prod() if is_box else np.count_nonzero(given)
     if not 2 <= cells <= MAX_TEMPLATE_CELLS:
         raise InputError(f"The template has {cells:.0f} cells; use 2 to {MAX_TEMPLATE_CELLS}.")

@@ -41,23 +41,20 @@ def _table(found: Array, found_costs: Array, size: int) -> tuple[Array, Array]:
 def _sweep(
     facies: Array,
     start: Array,
-    cells: Array,
-    proposals: Array,
-    allowances: Array,
+    moves: tuple,
     patterns: tuple,
     hashes: Array,
-    columns: Array,
-    table: Array,
-    residuals: Array,
-    pulls: Array,
+    data: tuple,
     damping: float,
     surplus: float,
 ) -> float:
-    """Flip each of `cells` whose flip costs less than its allowance.
+    """Make each of the moves that costs less than its allowance.
 
     `surplus` is the windows' cost above its floor; the new one is returned.
     """
+    cells, proposals, allowances = moves
     keys, costs, salts, shifts, owners, weights = patterns
+    columns, table, residuals, pulls = data
     change = np.empty(len(residuals))
     for n in range(len(cells)):
         cell, new = cells[n], proposals[n]
@@ -117,7 +114,7 @@ class Flips:
         self.typical = float(
             self._weights * shares @ [len(corners) for corners, _ in self._layouts]
         )
-        """The penalty of a model that is as unlike the images as one part of them is to the rest."""
+        """The penalty of a model as unlike the images as one part of them is to the rest."""
         known = np.concatenate(found)
         size = 4 << len(known).bit_length()
         self._keys, self._costs = _table(known, 1 / (1 + np.concatenate(counts)), size)
@@ -154,8 +151,9 @@ class Flips:
         Returns the new facies indices and their predicted residuals.
         """
         rows, residuals, pulls = linear
-        facies, residuals = indices.astype(np.int64), residuals.astype(float)
-        start, hashes = facies.ravel().copy(), self._hashes(facies)
+        facies, residuals = indices.astype(np.int64, order="C"), residuals.astype(float)
+        flat = facies.reshape(-1)
+        start, hashes = flat.copy(), self._hashes(facies)
         table, surplus = self._mixture.table, self.penalty(facies) - floor
         columns = np.ascontiguousarray(
             rows.reshape(len(rows), len(table), facies.size).T, np.float32
@@ -168,8 +166,8 @@ class Flips:
             cells, proposals = self._edges(facies, movable, rng)
             allowances = temperature * rng.exponential(size=len(cells))
             moves = (cells, proposals, allowances)
-            data = (columns, table, residuals, pulls.reshape(len(table), -1), float(damping))
-            surplus = _sweep(facies.reshape(-1), start, *moves, patterns, hashes, *data, surplus)
+            data = (columns, table, residuals, pulls.reshape(len(table), -1))
+            surplus = _sweep(flat, start, moves, patterns, hashes, data, float(damping), surplus)
         return facies, residuals
 
     def _edges(

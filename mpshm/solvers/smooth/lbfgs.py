@@ -47,7 +47,7 @@ class Descent:
             return False
         step = self._direction(longest)
         for _ in range(MAX_TRIALS):
-            slope = np.vdot(self.gradient, step)
+            slope = float(np.vdot(self.gradient, step))
             try:
                 value, gradient = objective(self.point + step)
             except SimulationError:

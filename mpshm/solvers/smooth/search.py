@@ -23,7 +23,7 @@ from mpshm.solvers.smooth.spaces import Point, Space, smooth_prior
 from mpshm.solvers.smooth.surrogate import Surrogate, Trial
 
 INNER_ITERATIONS = 25
-"""Of L-BFGS in each step, where a direct term has no preconditioner."""
+"""The most L-BFGS iterations in a step, for budgeting the runs of a direct term."""
 AIM = 0.4
 """The misfit per datum below which a term's weight falls. The truth scores about a half."""
 DAMPING_FACTORS = ((0.0, 4.0), (0.4, 1.5), (0.7, 1.0), (np.inf, 0.4))
@@ -269,9 +269,8 @@ class Search:
         # The more data there are, the closer the truth scores to a half; below that lies noise.
         aims = np.maximum(aim, 0.52 - 2 / np.sqrt(likelihood.sizes))
         ratios = self.misfits / (aims * likelihood.sizes)
-        change = np.where(
-            ratios > 1, growth, np.maximum(ratios ** (np.sqrt(likelihood.sizes) / 14), 0.7)
-        )
+        decline = np.minimum(ratios, 1) ** (np.sqrt(likelihood.sizes) / 14)
+        change = np.where(ratios > 1, growth, np.maximum(decline, 0.7))
         self.at.weights = (
             ceilings if self.at.weights is None else np.minimum(self.at.weights * change, ceilings)
         )
