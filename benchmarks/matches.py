@@ -38,8 +38,8 @@ def largest_bodies(facies):
     return float(np.sort(sizes)[-3:].sum() / sizes.sum())
 
 
-def rows(name, case, out, workers=1):
-    result = case.run(out / name, workers=workers, progress=False)
+def rows(name, case, out):
+    result = case.run(out / name, workers=1, progress=False)
     for one in result.members:
         yield (
             *(f"{name} {one.name}", result.observations, one.data_misfit, one.rounded_data_misfit),
@@ -55,7 +55,7 @@ def channels(**solver):
 
 
 def members(out):
-    yield from rows("channels", channels(members=10), out, workers=2)
+    yield from rows("channels", channels(members=10), out)
 
 
 def seeds(out):

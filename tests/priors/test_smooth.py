@@ -156,8 +156,8 @@ def test_bad_input_is_named(build, message):
 
 
 def test_layers_are_tied_together_as_in_the_image():
-    image = np.repeat(blobs((40, 40, 1)), 3, axis=2)
-    alike = image[:20, :20]
-    unlike = np.stack([image[:20, :20, 0], image[20:, 20:, 0], image[:20, :20, 0]], axis=2)
-    prior = mpshm.SmoothPrior(image, (4, 4, 1))
-    assert prior(unlike)[0] > 3 * prior(alike)[0]
+    layers = np.stack([blobs((24, 24), seed=seed) for seed in (0, 1)], axis=2)
+    image, shuffled = layers[:, :, [0, 0, 0, 1, 1, 1]], layers[:, :, [0, 1, 0, 1, 0, 1]]
+    flat, tied = (mpshm.SmoothPrior(image, (4, 4, 1), levels=n, pad=False) for n in (1, 2))
+    assert flat(shuffled)[0] < 1e-6
+    assert tied(shuffled)[0] > 10

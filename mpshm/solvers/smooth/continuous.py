@@ -11,7 +11,7 @@ from scipy import ndimage
 from mpshm.model.arrays import Array
 from mpshm.model.errors import SimulationError
 from mpshm.solvers.smooth.search import Search
-from mpshm.solvers.smooth.spaces import GaussianSpace, PatternSpace, impurity, pattern_misfit
+from mpshm.solvers.smooth.spaces import GaussianSpace, PatternSpace, impurity
 
 FIRST_WEIGHT, SCREENING_WEIGHT, LAST_WEIGHT = 0.03, 0.3, 1.0
 """Of the data beside the smooth prior. While it is low, the prior is free to reshape bodies."""
@@ -70,13 +70,14 @@ def choose_terms(search: Search, iteration: int, count: int) -> bool:
     """
     at = search.at
     at.kept["direct_only"], at.weights = not at.kept.get("direct_only"), None
+    at.damping = 1.0 if at.kept["direct_only"] else 0.3 * search.excess
     return True
 
 
 def compete(search: Search, iteration: int, count: int) -> bool:
     """Go on from the best start so far."""
     at = search.at
-    value = pattern_misfit(search.smooth, at.field)[0] + search.likelihood.weights @ search.misfits
+    value = search.smooth(at.field)[0] + search.likelihood.weights @ search.misfits
     rival = at.kept.pop("rival", None)
     if rival is None or value < rival["value"]:
         rival = {"value": float(value), "state": deepcopy(search.state())}

@@ -12,7 +12,6 @@ from mpshm.solvers.contract import Journal, Problem, Progress, Solution
 from mpshm.solvers.smooth import continuous, plan
 from mpshm.solvers.smooth.outcome import is_pure, score, solution
 from mpshm.solvers.smooth.search import Search
-from mpshm.solvers.smooth.spaces import histogram_misfit
 
 MAX_FAILURES = 5
 """Failed runs in a row that end a member."""
@@ -65,7 +64,7 @@ def _iterate(search: Search, stage: plan.Stage) -> bool:
 
 def _prior_misfit(search: Search, field: Array) -> float:
     if search.problem.geology.images:
-        return histogram_misfit(search.smooth, field)
+        return search.smooth.histogram_misfit(field)
     return 0.5 * float(np.sum((search.at.parameters - search.at.kept["centre"]) ** 2))
 
 

@@ -1,7 +1,7 @@
 """The linearised method's stages in order, sized to the case."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -74,13 +74,8 @@ def stages(search: Search) -> list[Stage]:
     ]
     if kept["joint"]:
         switch = Stage("data", continuous.choose_terms, wanted=lambda search: True)
-        attempt = [
-            switch,
-            replace(attempt[0], count=STEPS["direct"][0]),
-            attempt[1],
-            switch,
-            *attempt[1:],
-        ]
+        lead = Stage("data", continuous.fit_data, 2 * STEPS["direct"][0])
+        attempt = [switch, lead, switch, *attempt]
     anchor = Stage("anchor", sharp.anchor, wanted=_can_anchor)
     flips = Stage("flips", sharp.flip, steps["flips"], _wants_flips)
     variation = Stage("variation", sharp.vary, steps["variation"], _wants_variation)

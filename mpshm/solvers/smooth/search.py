@@ -12,14 +12,14 @@ from scipy import ndimage
 from mpshm.model.arrays import Array
 from mpshm.model.errors import SimulationError
 from mpshm.priors.gaussian import gaussian_prior
-from mpshm.priors.smooth import SmoothPrior
 from mpshm.solvers.contract import Problem, State
 from mpshm.solvers.smooth.ensemble import MEMBERS
+from mpshm.solvers.smooth.field_prior import FieldPrior
 from mpshm.solvers.smooth.flips import Flips
 from mpshm.solvers.smooth.lbfgs import MAX_TRIALS, minimise
 from mpshm.solvers.smooth.mixture import Mixture
 from mpshm.solvers.smooth.preconditioner import Preconditioner
-from mpshm.solvers.smooth.spaces import Point, Space, smooth_prior
+from mpshm.solvers.smooth.spaces import Point, Space
 from mpshm.solvers.smooth.surrogate import Surrogate, Trial
 
 INNER_ITERATIONS = 25
@@ -31,7 +31,11 @@ DAMPING_FACTORS = ((0.0, 4.0), (0.4, 1.5), (0.7, 1.0), (np.inf, 0.4))
 PATIENCE = 5
 """Rejected steps in a row after which sensitivities are taken to be wrong."""
 MAX_PRECONDITIONER_ENTRIES = 1e8
-MAX_BALANCE = 10.0
+MAX_BALANCE = 3.0
+DENSE_WEIGHTS = (1.0, 2.0)
+"""With less, the prior overrules what dense data see; with more, their noise is fitted."""
+DENSE_HISTOGRAM_WEIGHT = 0.03
+"""Dense data know this field's proportions better than the image does."""
 
 
 @dataclasses.dataclass
@@ -66,9 +70,17 @@ class Search:
         if saved:
             self.restore(saved)
 
+    @property
+    def _dense(self) -> Array:
+        """The terms that see every cell, as seismic does. Data of wells have keys."""
+        cells = self.problem.geology.grid.active.sum()
+        observed = [term.model.observations for term in self.likelihood.terms]
+        return np.array([data.keys is None and len(data) >= cells / 2 for data in observed])
+
     @cached_property
-    def smooth(self) -> SmoothPrior:
-        return smooth_prior(self.mixture, self.problem.smooth)
+    def smooth(self) -> FieldPrior:
+        weight = DENSE_HISTOGRAM_WEIGHT if self._dense.any() else 1.0
+        return FieldPrior(self.mixture, self.problem.smooth, histogram_weight=weight)
 
     @cached_property
     def guide(self) -> Array | None:
@@ -263,11 +275,12 @@ class Search:
         """
         likelihood = self.likelihood
         balance = np.minimum(likelihood.sizes.max() / likelihood.sizes, MAX_BALANCE)
-        ceilings = ceiling * balance * [term.weight for term in likelihood.terms]
+        ceilings = np.where(self._dense, np.clip(ceiling, *DENSE_WEIGHTS), ceiling)
+        ceilings *= balance * [term.weight for term in likelihood.terms]
         if self.at.kept.get("direct_only"):
             ceilings *= [1.0 if one.direct else 1e-9 for one in self.surrogates]
         # The more data there are, the closer the truth scores to a half; below that lies noise.
-        aims = np.maximum(aim, 0.52 - 2 / np.sqrt(likelihood.sizes))
+        aims = np.maximum(aim, 0.5 - 0.75 / np.sqrt(likelihood.sizes))
         ratios = self.misfits / (aims * likelihood.sizes)
         decline = np.minimum(ratios, 1) ** (np.sqrt(likelihood.sizes) / 14)
         change = np.where(ratios > 1, growth, np.maximum(decline, 0.7))

@@ -9,7 +9,7 @@ from mpshm.model.arrays import Array
 from mpshm.solvers.contract import State
 from mpshm.solvers.smooth.outcome import score
 from mpshm.solvers.smooth.search import Search
-from mpshm.solvers.smooth.spaces import VariationSpace, histogram_misfit
+from mpshm.solvers.smooth.spaces import VariationSpace
 
 FLIP_WEIGHT = 6.0
 FLIP_PATIENCE = 5
@@ -55,7 +55,7 @@ def flip(search: Search, iteration: int, count: int) -> bool:
     """Change the facies of cells on the edges of bodies."""
     at, mixture, rng = search.at, search.mixture, search.rng()
     direct = "direct" in search.sources()
-    search.reweigh(1.0 if direct else FLIP_WEIGHT, 1.4)
+    search.reweigh(FLIP_WEIGHT, 1.4)
     rows, before = search.weighted_rows()
     pulls, indices = search.direct_gradient(), mixture.indices(at.field)
     movable = rng.random(indices.shape) < (DIRECT_SHARE if direct else LINEAR_SHARE)
@@ -77,7 +77,8 @@ def flip(search: Search, iteration: int, count: int) -> bool:
 
 def _penalty(search: Search, indices: Array) -> float:
     windows = max(search.flips.penalty(indices), search.at.kept["floor"])
-    return windows + histogram_misfit(search.smooth, search.mixture.pure(indices))
+    prior = search.smooth
+    return windows + prior.histogram_weight * prior.histogram_misfit(search.mixture.pure(indices))
 
 
 def _stalled(search: Search) -> bool:

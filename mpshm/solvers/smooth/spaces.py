@@ -7,11 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpshm.model.arrays import UNKNOWN, Array
-from mpshm.model.geology import Geology
 from mpshm.priors.gaussian import GaussianPrior
-from mpshm.priors.options import SmoothOptions
-from mpshm.priors.probability import template_of
-from mpshm.priors.smooth import SmoothPrior
+from mpshm.solvers.smooth.field_prior import FieldPrior
 from mpshm.solvers.smooth.mixture import Mixture
 
 GAUSSIAN_SD = 2.0
@@ -22,9 +19,6 @@ GUIDE = 0.8
 TYPICAL_SLOPE = 0.2
 """Of the field in the log-scaled parameters, on the edge of a body."""
 CORNER = 0.03
-PAIRS_PER_CALL = 3e7
-"""Windows times patterns. Larger problems compare with a sample of the patterns."""
-FEWEST_PATTERNS = 600
 
 
 @dataclass(frozen=True)
@@ -98,14 +92,12 @@ class PatternSpace(Space):
     def curvature(self, damping: float) -> float:
         return TYPICAL_SLOPE**2 * (1 + damping)
 
-    def __init__(
-        self, mixture: Mixture, prior: SmoothPrior, sharpness: float | Array = 0.0
-    ) -> None:
+    def __init__(self, mixture: Mixture, prior: FieldPrior, sharpness: float | Array = 0.0) -> None:
         self._mixture, self._prior, self._sharpness = mixture, prior, sharpness
 
     def __call__(self, parameters: Array) -> Point:
         field, to_scaled = self._mixture.unscale(parameters)
-        penalty, slope = pattern_misfit(self._prior, field)
+        penalty, slope = self._prior(field)
         if np.any(self._sharpness):
             weight = self._sharpness * self._mixture.geology.free
             amounts, slopes = impurity(field)
@@ -139,32 +131,3 @@ class VariationSpace(Space):
             return parameters + self._prior.colour_pullback(slope * self._keep_sum(gradient))
 
         return Point(field, 0.5 * float(np.vdot(parameters, parameters)), pullback)
-
-
-def smooth_prior(
-    mixture: Mixture, options: SmoothOptions, scale: Array | None = None
-) -> SmoothPrior:
-    """A case's prior on fields, or on values at which the facies lie at `scale`."""
-    geology: Geology = mixture.geology
-    indices = [geology.facies.indices(image) for image in geology.images]
-    places = np.arange(mixture.count) if scale is None else scale
-    template = template_of(geology)
-    padded = np.prod(np.add(geology.grid.shape, template.shape) - 1) * geology.grid.active.mean()
-    # A larger template shares fewer parts among its patterns, so each of them costs more.
-    affordable = max(int(PAIRS_PER_CALL / padded / max(template.sum() / 36, 1)), FEWEST_PATTERNS)
-    return SmoothPrior(
-        [np.where(index == UNKNOWN, np.nan, places[index]) for index in indices],
-        template,
-        ordered=mixture.ordered,
-        active=geology.grid.active,
-        **{**dict(options), "max_patterns": options.max_patterns or affordable},
-    )
-
-
-def pattern_misfit(prior: SmoothPrior, field: Array) -> tuple[float, Array]:
-    value, gradient = prior(field[0] if len(field) == 1 else field)
-    return value, gradient.reshape(field.shape)
-
-
-def histogram_misfit(prior: SmoothPrior, field: Array) -> float:
-    return prior.histogram_misfit(field[0] if len(field) == 1 else field)

@@ -9,10 +9,10 @@ from mpshm.model.errors import InputError
 from mpshm.model.settings import Settings
 from mpshm.solvers.contract import Journal, Problem, Progress, Solution
 from mpshm.solvers.likelihood import Fit
+from mpshm.solvers.smooth.field_prior import FieldPrior
 from mpshm.solvers.smooth.lbfgs import Descent
 from mpshm.solvers.smooth.mixture import Mixture
 from mpshm.solvers.smooth.outcome import score, solution
-from mpshm.solvers.smooth.spaces import pattern_misfit, smooth_prior
 
 MARGIN = 0.1
 DAMPED_ITERATIONS = 20
@@ -56,7 +56,7 @@ class _Objective:
         options = problem.smooth.model_copy(
             update={"levels": 1, "pad": False, "familiarity": 0.0, **asked}
         )
-        self._prior = smooth_prior(mixture, options, places)
+        self._prior = FieldPrior(mixture, options, places)
         self._known = mixture.scale(mixture.constrain(np.zeros(mixture.shape)))
         pieces = [self.prior_misfit(mixture.scale(image_piece(mixture, rng)))[0] for _ in range(5)]
         self._prior_target = settings.prior_target or max(
@@ -75,10 +75,10 @@ class _Objective:
     def prior_misfit(self, scaled: Array) -> tuple[float, Array]:
         free = self._problem.geology.free
         if self.mixture.ordered:
-            value, gradient = pattern_misfit(self._prior, np.where(free, scaled, self._known))
+            value, gradient = self._prior(np.where(free, scaled, self._known))
             return value, gradient * free
         field, to_scaled = self.mixture.unscale(scaled)
-        value, gradient = pattern_misfit(self._prior, field)
+        value, gradient = self._prior(field)
         return value, to_scaled(gradient)
 
     def _data_misfit(self, scaled: Array, widen: bool | None) -> tuple[float, Array]:

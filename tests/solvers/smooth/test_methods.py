@@ -185,3 +185,31 @@ def test_realizations_differ_and_look_like_the_image(geology):
     for codes in (first, second):
         assert known_patterns(geology, codes) > 0.9
         assert codes.mean() == pytest.approx(geology.images[0].mean(), abs=0.08)
+
+
+class Picture(mpshm.ForwardModel):
+    """Sees every cell's log permeability, through heavy noise."""
+
+    name = "picture"
+    properties = ("permx",)
+
+    def __init__(self, permx):
+        super().__init__(None, mpshm.Context(mpshm.Grid(permx.shape)))
+        noise = np.random.default_rng(0).standard_normal(permx.shape)
+        self.observations = mpshm.Observations(np.log(permx) + 1.5 * noise, 1.5)
+
+    def simulate(self, properties):
+        permx = properties["permx"]
+        return mpshm.Response(
+            np.log(permx).ravel(), lambda weights: {"permx": weights.reshape(permx.shape) / permx}
+        )
+
+
+@pytest.mark.parametrize("joint", [False, True])
+def test_dense_data_overrule_the_images_proportions(geology, joint):
+    lean = np.zeros(geology.grid.shape, int)
+    lean[:, 7:10] = 1
+    permx = np.where(lean, 400.0, 20.0)
+    found, _ = solve(geology, Picture(permx), *[Darcy(permx)] * joint)
+    assert found.fit.matched
+    assert np.mean(found.facies == lean) > 0.95
