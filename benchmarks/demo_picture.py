@@ -20,7 +20,9 @@ def draw_maps(result: mpshm.Result, axes: np.ndarray) -> None:
     colours = LinearSegmentedColormap.from_list("facies", facies_scale(result.facies).colours)
     low, high = result.facies.codes[[0, -1]]
     best = result.best
-    fields = {"Training image": result.images[0], "Start": best.start, "Result": best.field}
+    nx, ny, _ = result.grid.shape
+    detail = result.images[0][-nx:, ny // 2 : ny // 2 + ny]
+    fields = {"Training image (a piece)": detail, "Start": best.start, "Result": best.field}
     for ax, (title, values) in zip(axes, fields.items(), strict=True):
         ax.imshow(values[:, :, 0].T, colours, origin="lower", vmin=low, vmax=high)
         ax.set_title(title)
