@@ -82,7 +82,8 @@ def no_gradient(out):
 
 def fields(out):
     for name, field in twins.FIELDS.items():
-        yield from rows(name, mpshm.load_case(twins.build(field, out / f"{name}-case")), out)
+        case = mpshm.load_case(twins.build(field, out / f"{name}-case"))
+        yield from rows(f"own-{name}", case, out)
 
 
 def egg(out):

@@ -86,5 +86,6 @@ def _finish(search: Search) -> Solution:
     if not is_pure(mixture, best["field"]):
         pure = mixture.pure(mixture.indices(best["field"]))
         rounded = at.kept.get("pure") or score(likelihood, mixture, pure)
+    best = min(best, rounded, key=lambda one: one["excess"])
     prior_misfit = _prior_misfit(search, best["field"])
     return solution(likelihood, mixture, at.start, best, rounded, prior_misfit)

@@ -29,7 +29,6 @@ class Mixture:
         self.shape = (1 if self.ordered else self.count, *geology.grid.shape)
         self.names = facies.property_names
         self.scaling = LogScaling(-margin, self.count - 1 + margin)
-        self._margin = margin
         self._free = geology.free
         self._fixed = self.pure(np.maximum(facies.indices(geology.hard), 0))
         values = {name: facies.values(name) for name in self.names}
@@ -55,7 +54,7 @@ class Mixture:
     def scale(self, field: Array) -> Array:
         if self.ordered:
             return self.scaling.scale(np.clip(field, 0, self.count - 1))
-        return np.log(np.maximum(field, self._margin))
+        return np.log(np.maximum(field, MARGIN))
 
     def constrain(self, field: Array) -> Array:
         """Put the hard data in place."""

@@ -17,7 +17,7 @@ from mpshm.solvers.smooth.ensemble import MEMBERS
 from mpshm.solvers.smooth.field_prior import FieldPrior
 from mpshm.solvers.smooth.flips import Flips
 from mpshm.solvers.smooth.lbfgs import MAX_TRIALS, minimise
-from mpshm.solvers.smooth.mixture import Mixture
+from mpshm.solvers.smooth.mixture import MARGIN, Mixture
 from mpshm.solvers.smooth.preconditioner import Preconditioner
 from mpshm.solvers.smooth.spaces import Point, Space
 from mpshm.solvers.smooth.surrogate import Surrogate, Trial
@@ -31,6 +31,8 @@ DAMPING_FACTORS = ((0.0, 4.0), (0.4, 1.5), (0.7, 1.0), (np.inf, 0.4))
 PATIENCE = 5
 """Rejected steps in a row after which sensitivities are taken to be wrong."""
 MAX_PRECONDITIONER_ENTRIES = 1e8
+GAUSSIAN_MARGIN = 0.5
+"""With no image the facies are typical values of a continuous field, not its extremes."""
 MAX_BALANCE = 3.0
 DENSE_WEIGHTS = (1.0, 2.0)
 """With less, the prior overrules what dense data see; with more, their noise is fitted."""
@@ -60,7 +62,8 @@ class Search:
 
     def __init__(self, problem: Problem, seed: np.random.SeedSequence, saved: State | None) -> None:
         self.problem, self.likelihood = problem, problem.likelihood
-        self.mixture = Mixture(problem.geology)
+        margin = MARGIN if problem.geology.images else GAUSSIAN_MARGIN
+        self.mixture = Mixture(problem.geology, margin)
         self.gaussian = gaussian_prior(problem.geology)
         self.surrogates = [
             Surrogate(t, self.likelihood, self.mixture) for t in self.likelihood.terms

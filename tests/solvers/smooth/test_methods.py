@@ -213,3 +213,8 @@ def test_dense_data_overrule_the_images_proportions(geology, joint):
     found, _ = solve(geology, Picture(permx), *[Darcy(permx)] * joint)
     assert found.fit.matched
     assert np.mean(found.facies == lean) > 0.95
+
+
+def test_with_no_image_properties_may_pass_the_facies(geology, permx):
+    found, _ = solve(replace(geology, images=(), template=None), Darcy(np.full(permx.shape, 700.0)))
+    assert found.fit.matched
