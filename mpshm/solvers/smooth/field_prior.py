@@ -40,7 +40,7 @@ class FieldPrior:
             template,
             ordered=mixture.ordered,
             active=grid.active,
-            **dict(options) | chosen,
+            **dict(options.model_copy(update=chosen)),
         )
 
     def __call__(self, field: Array) -> tuple[float, Array]:
