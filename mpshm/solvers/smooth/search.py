@@ -32,7 +32,8 @@ PATIENCE = 5
 """Rejected steps in a row after which sensitivities are taken to be wrong."""
 MAX_PRECONDITIONER_ENTRIES = 1e8
 GAUSSIAN_MARGIN = 0.5
-"""With no image the facies are typical values of a continuous field, not its extremes."""
+"""With no image the facies are typical values of a continuous field, not its extremes. Dense
+data need the tight bounds, though: they see contrasts, and would let the level drift."""
 MAX_BALANCE = 3.0
 DENSE_WEIGHTS = (1.0, 2.0)
 """With less, the prior overrules what dense data see; with more, their noise is fitted."""
@@ -62,7 +63,7 @@ class Search:
 
     def __init__(self, problem: Problem, seed: np.random.SeedSequence, saved: State | None) -> None:
         self.problem, self.likelihood = problem, problem.likelihood
-        margin = MARGIN if problem.geology.images else GAUSSIAN_MARGIN
+        margin = MARGIN if problem.geology.images or self._dense.any() else GAUSSIAN_MARGIN
         self.mixture = Mixture(problem.geology, margin)
         self.gaussian = gaussian_prior(problem.geology)
         self.surrogates = [
