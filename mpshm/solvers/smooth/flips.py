@@ -4,7 +4,7 @@ import numba
 import numpy as np
 
 from mpshm.model.arrays import UNKNOWN, Array
-from mpshm.priors.patterns import distinct_rows, window_layout, windows
+from mpshm.priors.patterns import PatternCounts, window_layout
 from mpshm.priors.probability import template_of
 from mpshm.solvers.smooth.mixture import Mixture
 
@@ -106,20 +106,20 @@ class Flips:
         images = [geology.facies.indices(image) for image in geology.images]
         found, counts = [], []
         for one, salts in zip(templates, self._salts, strict=True):
-            rows, count = distinct_rows(np.concatenate([windows(image, one) for image in images]))
-            found.append(np.bitwise_xor.reduce(salts[np.arange(len(salts)), rows], axis=1))
-            counts.append(count)
+            seen = PatternCounts(images, one)
+            found.append(np.bitwise_xor.reduce(salts[np.arange(len(salts)), seen.patterns], axis=1))
+            counts.append(seen.counts)
         # Left out of its own count, a window of the image costs 1 / count.
         shares = [len(count) / count.sum() for count in counts]
         self.typical = float(
             self._weights * shares @ [len(corners) for corners, _ in self._layouts]
         )
         """The penalty of a model as unlike the images as one part of them is to the rest."""
-        known = np.concatenate(found)
+        known, costs = np.concatenate(found), 1 / (1 + np.concatenate(counts))
         size = 4 << len(known).bit_length()
-        self._keys, self._costs = _table(known, 1 / (1 + np.concatenate(counts)), size)
+        self._keys, self._costs = _table(known, costs, size)
         order = np.argsort(known)
-        self._known, self._known_costs = known[order], 1 / (1 + np.concatenate(counts)[order])
+        self._known, self._known_costs = known[order], costs[order]
 
     def _hashes(self, facies: Array) -> Array:
         hashes = np.zeros((len(self._layouts), facies.size), np.uint64)

@@ -21,7 +21,7 @@ def score(likelihood: Likelihood, mixture: Mixture, field: Array) -> State:
         for response in fit.responses
     ]
     excess = float(np.max(fit.misfits / likelihood.sizes))
-    return {"field": field, "responses": responses, "misfit": fit.misfit, "excess": excess}
+    return {"field": field, "responses": responses, "excess": excess}
 
 
 def is_pure(mixture: Mixture, field: Array) -> bool:

@@ -51,7 +51,7 @@ class Surrogate:
     """A linearisation about the latest accepted model, or the model itself if it has only a
     pullback. `anchor` shifts it to agree with the reported values.
 
-    Positive data are compared as `asinh(value / error)`: logarithms, which are nearly linear in
+    Positive data are compared as `asinh(value / knee)`: logarithms, which are nearly linear in
     log permeability, that stay finite at a zero rate. Near a match the misfit is the true one.
     """
 
