@@ -14,6 +14,7 @@ from .model.errors import UnsupportedError as UnsupportedError
 from .model.facies import Facies as Facies
 from .model.facies import FaciesSet as FaciesSet
 from .model.grid import Grid as Grid
+from .model.notes import note as note
 from .model.observations import Observations as Observations
 from .model.settings import InputFile as InputFile
 from .model.settings import Settings as Settings

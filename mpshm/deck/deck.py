@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,11 @@ from mpshm.deck import staging, tables, wells
 from mpshm.deck.calendar import SAME_TIME, Calendar, read_calendar
 from mpshm.deck.geometry import Geometry
 from mpshm.deck.parser import PROBE_KEYWORDS, Record, parse
-from mpshm.deck.rock import Rock
+from mpshm.deck.relative_permeability import RelativePermeability
+from mpshm.deck.rock import CellProperties
 from mpshm.deck.schedule import read_periods
 from mpshm.deck.source import Source, read_source
+from mpshm.deck.template import Template
 from mpshm.deck.third_phase import add_third_phase
 from mpshm.deck.units import DAY, SYSTEMS
 from mpshm.deck.wells import Connection, Well
@@ -32,16 +35,28 @@ _LEAST_PORE_VOLUME = 1e-6
 _in_use: "WeakValueDictionary[str, Deck]" = WeakValueDictionary()
 
 
-def read_deck(path: str | Path, *, strict: bool = True) -> "Deck":
-    """Read a deck and everything it includes. Unless `strict`, keywords that opm lacks pass."""
-    source = read_source(Path(path).absolute())
-    digest = sha256(repr((source.files, strict)).encode())
-    for keyword in source.keywords:
+def read_deck(
+    path: str | Path,
+    *,
+    strict: bool = True,
+    parameters: Mapping[str, float] | None = None,
+    relative_permeability: Sequence[RelativePermeability] = (),
+) -> "Deck":
+    """Read a deck and everything it includes. Unless `strict`, keywords that opm lacks pass.
+
+    `parameters` gives each `<NAME>` in it a value.
+    """
+    template = Template(read_source(Path(path).absolute()), relative_permeability)
+    values = dict(parameters or {})
+    source = template.fill(values)
+    values = {name: values[name] for name in template.places}
+    digest = sha256(repr((source.files, strict, template.curves, values)).encode())
+    for keyword in template.source.keywords:
         digest.update(keyword.text.encode())
     for content in source.attachments.values():
         digest.update(content)
-    deck = _in_use.get(digest.hexdigest()) or Deck(source, strict)
-    _in_use[digest.hexdigest()] = deck
+    key = digest.hexdigest()
+    deck = _in_use[key] = _in_use.get(key) or Deck(source, strict, template, values)
     return deck
 
 
@@ -52,8 +67,18 @@ class Deck:
     length unit, and everything else is SI. Cell arrays are `(nx, ny, nz)` and zero where inactive.
     """
 
-    def __init__(self, source: Source, strict: bool) -> None:
-        self._source = source
+    def __init__(
+        self,
+        source: Source,
+        strict: bool,
+        template: Template | None = None,
+        parameters: Mapping[str, float] | None = None,
+        as_read: "Deck | None" = None,
+    ) -> None:
+        self._source, self._strict, self._template = source, strict, template
+        self._as_read = as_read
+        self.parameters = dict(parameters or {})
+        """The value of each `<NAME>` in the deck."""
         self.path, self.files = source.path, source.files
         self._folder = source.path.resolve().parent
         shape = _shape(source)
@@ -86,8 +111,23 @@ class Deck:
             )
         self.periods = read_periods(parsed, self._calendar, self.units, active)
         self.grid = self._make_grid(active)
-        self._rock = Rock(self.grid, self._arrays, least_volume)
+        self._rock = CellProperties(
+            self.grid, self._arrays, least_volume, as_read.properties if as_read else None
+        )
         self.properties: Properties = self._rock.own
+
+    def at(self, parameters: Mapping[str, ArrayLike]) -> "Deck":
+        """The same deck with other values of its parameters. Other names are passed over.
+
+        Where that changes its own rock by a factor, the properties given to it change alike.
+        """
+        values = {
+            name: float(np.asarray(parameters.get(name, value)))
+            for name, value in self.parameters.items()
+        }
+        if values == self.parameters or self._template is None:
+            return self
+        return _filled(self._as_read or self, tuple(values.items()))
 
     def array(self, name: str) -> Array | None:
         """A cell array such as SATNUM or PORV, after every edit; None if the deck lacks it."""
@@ -202,6 +242,14 @@ class Deck:
             wells={name: np.array(list(found)) for name, found in cells.items() if found},
             length_unit=self.units.labels["length"],
         )
+
+
+@lru_cache(maxsize=2)
+def _filled(as_read: Deck, items: tuple[tuple[str, float], ...]) -> Deck:
+    """A run is staged, differentiated and exported at the same values; parse them once."""
+    template, values = as_read._template, dict(items)
+    assert template is not None
+    return Deck(template.fill(values), as_read._strict, template, values, as_read)
 
 
 def _shape(source: Source) -> Shape:

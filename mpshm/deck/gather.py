@@ -10,7 +10,7 @@ import numpy as np
 from mpshm.deck import history
 from mpshm.deck.deck import Deck
 from mpshm.deck.keys import Keys
-from mpshm.deck.settings import ByKey, DeckSettings
+from mpshm.deck.observation_settings import ByKey, ObservationSettings
 from mpshm.deck.units import DAY
 from mpshm.formats.ert import HistoryRequest, is_ert_file, read_ert
 from mpshm.formats.observations import Reading, ReportStep, read_observation_table
@@ -24,7 +24,7 @@ _UNIT_WORDS = {"METRIC": ("m3", "m³", "bar"), "FIELD": ("stb", "bbl", "scf", "p
 
 
 def gather(
-    settings: DeckSettings, deck: Deck, strict: bool
+    settings: ObservationSettings, deck: Deck, strict: bool
 ) -> tuple[Observations, Observations | None, list[Path]]:
     """The observations to match, those held out, and the files that were read."""
     files: list[Path] = []
@@ -63,7 +63,7 @@ def gather(
     return part(~later), part(later) if later.any() else None, files
 
 
-def _patterns(settings: DeckSettings) -> tuple[str, ...] | None:
+def _patterns(settings: ObservationSettings) -> tuple[str, ...] | None:
     if settings.history in (False, ()):
         raise InputError("There is nothing to match: give `observations`, or history = true.")
     if isinstance(settings.history, str):
@@ -71,7 +71,7 @@ def _patterns(settings: DeckSettings) -> tuple[str, ...] | None:
     return settings.history if isinstance(settings.history, tuple) else None
 
 
-def _from_user(settings: DeckSettings, deck: Deck, files: list[Path]) -> Iterator[Reading]:
+def _from_user(settings: ObservationSettings, deck: Deck, files: list[Path]) -> Iterator[Reading]:
     given = settings.observations
     if isinstance(given, Observations):
         if given.keys is None or given.days is None:
@@ -165,12 +165,12 @@ def _by_key(setting: ByKey, key: str) -> float | None:
     return setting[max(fitting, key=lambda p: len(p.replace("*", "")))] if fitting else None
 
 
-def _error_rule(settings: DeckSettings, key: str) -> tuple[float | None, ...]:
+def _error_rule(settings: ObservationSettings, key: str) -> tuple[float | None, ...]:
     tables = (settings.error, settings.relative_error, settings.min_error)
     return tuple(_by_key(table, key) for table in tables)
 
 
-def _check_error_tables(settings: DeckSettings, keys: list[str]) -> None:
+def _check_error_tables(settings: ObservationSettings, keys: list[str]) -> None:
     for name in ("error", "relative_error", "min_error"):
         table = getattr(settings, name)
         for pattern in table if isinstance(table, dict) else ():

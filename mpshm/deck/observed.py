@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from copy import copy
 from pathlib import Path
 
 import numpy as np
@@ -22,11 +23,22 @@ class ObservedDeck:
     """Reads and checks a deck and its observations; stages runs and reads their results.
 
     `days` are the distinct days observed, held out or not; `report_days` adds the deck's own.
-    Unless `strict`, the deck may hold keywords that opm lacks.
+    Unless `strict`, the deck may hold keywords that opm lacks. `parameters` are the context's.
     """
 
-    def __init__(self, settings: DeckSettings, *, strict: bool = True) -> None:
-        self.deck = read_deck(settings.deck, strict=strict)
+    def __init__(
+        self,
+        settings: DeckSettings,
+        *,
+        strict: bool = True,
+        parameters: Mapping[str, float] | None = None,
+    ) -> None:
+        self.deck = read_deck(
+            settings.deck,
+            strict=strict,
+            parameters=parameters,
+            relative_permeability=settings.relative_permeability,
+        )
         self.grid = self.deck.grid
         self.observations, self.held_out, self._files = gather(settings, self.deck, strict)
         parts = [_columns(part) for part in (self.observations, self.held_out) if part]
@@ -37,6 +49,23 @@ class ObservedDeck:
 
     def input_files(self) -> list[Path]:
         return [*self.deck.files, *self._files]
+
+    def at(self, inputs: Mapping[str, ArrayLike]) -> tuple["ObservedDeck", dict[str, Array]]:
+        """The deck at the parameters among a model's inputs, and the cell properties among them.
+
+        Values at which the deck is invalid, or has other active cells, are a failed run.
+        """
+        names = self.deck.parameters
+        properties = {name: np.asarray(a) for name, a in inputs.items() if name not in names}
+        values = ", ".join(f"{n} = {np.asarray(inputs[n]):g}" for n in names if n in inputs)
+        bound = copy(self)
+        try:
+            bound.deck = self.deck.at(inputs)
+        except InputError as error:
+            raise SimulationError(f"With {values} the deck is invalid. {error}", 0) from None
+        if not np.array_equal(bound.deck.grid.active, self.grid.active):
+            raise SimulationError(f"With {values} the deck has other active cells.", 0)
+        return bound, properties
 
     def stage(
         self,
@@ -49,8 +78,12 @@ class ObservedDeck:
         three_phase: bool = False,
         restarts: bool = False,
     ) -> Path:
-        """`Deck.stage`, with the days and keys that the observations need."""
-        return self.deck.stage(
+        """`Deck.stage`, with the days and keys that the observations need.
+
+        `properties` may hold values of the deck's parameters too.
+        """
+        bound, properties = self.at(properties)
+        return bound.deck.stage(
             folder,
             properties,
             days=[*self.days, *days],
@@ -64,7 +97,8 @@ class ObservedDeck:
         self, folder: Path, properties: Mapping[str, ArrayLike], *, three_phase: bool = False
     ) -> Path:
         """What `stage` writes, under the deck's own name and with its own output requests."""
-        return self.deck.stage(
+        bound, properties = self.at(properties)
+        return bound.deck.stage(
             folder,
             properties,
             days=self.days,

@@ -15,10 +15,19 @@ _FOLLOWERS = ("permy", "permz")
 _FRACTIONS = ("poro", "ntg")
 
 
-class Rock:
-    """The deck's `own` properties at the end of GRID. Pore volumes are in cubic metres."""
+class CellProperties:
+    """The deck's `own` properties at the end of GRID. Pore volumes are in cubic metres.
 
-    def __init__(self, grid: Grid, arrays: Mapping[str, Array], least_volume: Array) -> None:
+    Where parameters have moved `own` away from the rock `as_read`, given values move with it.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        arrays: Mapping[str, Array],
+        least_volume: Array,
+        as_read: Properties | None = None,
+    ) -> None:
         self._grid, self._volume, self._least_volume = grid, arrays["PORV"], least_volume
         self.own: dict[str, Array] = {}
         for name in PROPERTIES[:3]:
@@ -26,10 +35,17 @@ class Rock:
         for name in _FRACTIONS:
             self.own[name] = arrays.get(name.upper(), 1.0) * grid.active
         self._ratios = {name: self._ratio(name) for name in _FOLLOWERS}
+        self._factors = {
+            name: np.divide(self.own[name], values, out=np.ones(grid.shape), where=values > 0)
+            for name, values in (as_read or {}).items()
+        }
 
     def changed(self, properties: Mapping[str, ArrayLike]) -> dict[str, Array]:
         """The arrays that a staged deck must set: those given, checked, and those that follow."""
-        changed = {name: self._checked(name, values) for name, values in properties.items()}
+        changed = {
+            name: self._checked(name, values) * self._factors.get(name, 1.0)
+            for name, values in properties.items()
+        }
         if "permx" in changed:
             changed = {name: changed["permx"] * self._ratios[name] for name in _FOLLOWERS} | changed
         self._check_active_cells(changed)
@@ -42,7 +58,10 @@ class Rock:
         for name in _FOLLOWERS:
             if "permx" in names and name not in names and name in gradients:
                 result["permx"] = result["permx"] + gradients[name] * self._ratios[name]
-        return {name: gradient * self._grid.active for name, gradient in result.items()}
+        return {
+            name: gradient * (self._grid.active * self._factors.get(name, 1.0))
+            for name, gradient in result.items()
+        }
 
     def _ratio(self, name: str) -> Array:
         """Cells with no PERMX to divide by take the typical ratio."""

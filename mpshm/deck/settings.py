@@ -1,31 +1,16 @@
 """The keys of a `[[data]]` table that every deck-based model shares."""
 
-from datetime import date, datetime
-from typing import Literal
+from typing import Annotated
 
-from pydantic import PositiveFloat
-
-from mpshm.model.observations import Observations
-from mpshm.model.settings import InputFile, Settings
-
-ByKey = PositiveFloat | dict[str, PositiveFloat] | None
+from mpshm.deck.observation_settings import ObservationSettings
+from mpshm.deck.relative_permeability import RelativePermeability
+from mpshm.model.settings import InputFile, OneOrMore
 
 
-class DeckSettings(Settings):
-    """A deck and its observations.
+class DeckSettings(ObservationSettings):
+    """A deck, the changes to make to its staged copies, and its observations."""
 
-    With no `observations`, the deck's historical rates are used; `history` picks among them, or
-    adds them to a file. `error` and `relative_error` apply where a file gives none, and
-    `min_error` is a floor on all: each is one number, or a table by key or keyword.
-    """
+    own_placeholders = ("relative_permeability",)
 
     deck: InputFile
-    observations: InputFile | tuple[InputFile, ...] | Observations | None = None
-    history: bool | str | tuple[str, ...] | None = None
-    error: ByKey = None
-    relative_error: ByKey = None
-    min_error: ByKey = None
-    hold_out_after: PositiveFloat | datetime | date | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    decimal: Literal[".", ","] | None = None
-    sheet: str | None = None
+    relative_permeability: Annotated[tuple[RelativePermeability, ...], OneOrMore] = ()

@@ -51,7 +51,7 @@ class Keyword:
     def records(self) -> Iterator[list[str]]:
         """Each record's items as written, with repeats expanded and `1*` for a default."""
         items: list[str] = []
-        for token in _tokens(self.body):
+        for token in tokens(self.body):
             if token.startswith("/"):
                 yield items
                 items = []
@@ -234,15 +234,15 @@ def _split(text: str, file: Path) -> Iterator[Keyword]:
 
 def _is_record(word: re.Match[str]) -> bool:
     """Text after a keyword is ignored, but a line of items that ends in a slash is a record."""
-    return any(token.startswith("/") for token in islice(_tokens(word[2]), 1, None))
+    return any(token.startswith("/") for token in islice(tokens(word[2]), 1, None))
 
 
 def _record_is_open(text: str, start: int, end: int) -> bool:
     """Whether the last line of data in `text[start:end]` lacks a slash."""
     while end > start:
         first = max(text.rfind("\n", start, end - 1) + 1, start)
-        if tokens := list(_tokens(text[first:end])):
-            return not tokens[-1].startswith("/")
+        if words := list(tokens(text[first:end])):
+            return not words[-1].startswith("/")
         end = first
     return False
 
@@ -268,5 +268,5 @@ def _after_record(text: str, start: int) -> int | None:
     return None if slash is None else slash.end() + 1
 
 
-def _tokens(text: str) -> Iterator[str]:
+def tokens(text: str) -> Iterator[str]:
     return (token[0] for token in _TOKEN.finditer(text) if not token[0].startswith("--"))

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from mpshm.model import settings as tables
@@ -31,7 +32,8 @@ class Response:
 
     values:         `(N,)`, in the order of the observations.
     pullback:       weights `(N,)` -> `{name: d(weights . values) / d property}`, each of the
-                    grid's shape, for the properties given to `simulate`.
+                    grid's shape, for the properties given to `simulate`. A parameter's entry is a
+                    single number. If it is left out, the host spends one more run on it.
     jacobian:       `()` -> `{name: (N, nx, ny, nz)}`.
     pullback_many:  weights `(k, N)` -> `{name: (k, nx, ny, nz)}`, where that beats k pullbacks.
     held_out:       values in the order of the model's held-out observations.
@@ -50,14 +52,24 @@ class Response:
 
 @dataclass(frozen=True)
 class Context:
-    """What the rest of the case tells a forward model; either part may be absent."""
+    """What the rest of the case tells a forward model; any part may be absent.
+
+    `parameters` holds the median of each parameter's prior. `properties` names the cell properties
+    that are matched, where that is known before the model is built.
+    """
 
     grid: Grid | None = None
     facies: FaciesSet | None = None
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    properties: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.facies and not self.properties:
+            object.__setattr__(self, "properties", self.facies.property_names)
 
 
 class ForwardModel(ABC):
-    """Predicts observations from cell properties.
+    """Predicts observations from cell properties and scalar parameters.
 
     A subclass sets `name`, `properties` and `Settings`, gives itself `observations` (and `grid`,
     if it brings its own) in `__init__`, and implements `simulate`. The rest is optional. Instances
@@ -74,7 +86,13 @@ class ForwardModel(ABC):
     """Models that this one approximates cheaply. It is built from the settings they share."""
 
     properties: tuple[str, ...] = ()
-    """The cell properties it can read. `simulate` gets those that the facies give."""
+    """The cell properties it can read. `simulate` gets those that the case matches."""
+    parameter_names: tuple[str, ...] = ()
+    """The scalars that it reads. `simulate` gets them among the properties, as 0-d arrays."""
+    own_properties: Properties = MappingProxyType({})
+    """Its own values of properties, such as a deck's. They hold where none are given."""
+    dense_data: bool = False
+    """Whether its data see every cell, as seismic does, and not a few places, as wells do."""
     grid: Grid
     observations: Observations
     held_out: Observations | None = None
@@ -101,6 +119,14 @@ class ForwardModel(ABC):
     def input_files(self) -> list[Path]:
         """Every file that was read, so that a resumed run notices a change."""
         return tables.files_named(self.settings)
+
+    def simulator_version(self) -> str:
+        """The simulator's name and release, so that a run is not resumed with another."""
+        return ""
+
+    def check_setup(self) -> list[str]:
+        """Sentences for `mpshm check` from tests of the model's own set-up, which may run it."""
+        return []
 
     def diagnose(self, properties: Properties, response: Response) -> list[str]:
         """Sentences for `mpshm check` on what is approximate in this response of `simulate`."""

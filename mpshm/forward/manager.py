@@ -126,7 +126,21 @@ def register(plugin: object) -> None:
 
 
 def forward_model(
-    name: str, /, *, grid: Grid | None = None, facies: FaciesSet | None = None, **settings: Any
+    name: str,
+    /,
+    *,
+    grid: Grid | None = None,
+    facies: FaciesSet | None = None,
+    parameters: Mapping[str, float] | None = None,
+    **settings: Any,
 ) -> ForwardModel:
-    """Build a forward model from the keys of its `[[data]]` table."""
-    return installed().build(name, settings, Context(grid, facies), f"forward_model('{name}')")
+    """Build a forward model from the keys of its `[[data]]` table.
+
+    `parameters` gives each `<NAME>` the value that holds where `simulate` is given none.
+    """
+    plugins = installed()
+    own = plugins.offers[name].model.Settings.model_fields if name in plugins.offers else ()
+    if parameters is not None and "parameters" in own:
+        settings["parameters"], parameters = parameters, None
+    context = Context(grid, facies, parameters or {})
+    return plugins.build(name, settings, context, f"forward_model('{name}')")

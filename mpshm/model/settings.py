@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     ValidationError,
     ValidationInfo,
@@ -22,6 +23,10 @@ class Settings(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, arbitrary_types_allowed=True, allow_inf_nan=False
     )
+    own_placeholders: ClassVar[tuple[str, ...]] = ()
+    """Keys whose `<NAME>` the forward model fills itself. The host fills those of the others."""
+    operational_keys: ClassVar[tuple[str, ...]] = ()
+    """Keys that change no result, such as a timeout. A run resumes whatever their values."""
 
     @model_validator(mode="before")
     @classmethod
@@ -69,6 +74,14 @@ def _existing_file(path: Path, info: ValidationInfo) -> Path:
 
 InputFile = Annotated[Path, AfterValidator(_existing_file)]
 """A setting that names an existing file, relative to the case file."""
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+OneOrMore = BeforeValidator(_listed)
+"""Lets a single item stand for a list of one."""
 
 
 def files_named(value: object) -> list[Path]:

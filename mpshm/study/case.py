@@ -13,6 +13,7 @@ from mpshm.model.arrays import UNKNOWN, Array
 from mpshm.model.errors import InputError
 from mpshm.model.facies import Facies, FaciesSet
 from mpshm.model.grid import Grid
+from mpshm.model.notes import collected_notes
 from mpshm.model.settings import files_named
 from mpshm.solvers.contract import Method, Problem
 from mpshm.solvers.likelihood import Likelihood
@@ -59,9 +60,10 @@ class Case:
         shared, method, method_settings = build_solver(tables.solver, here)
 
         stated_grid = build_grid(grid, here)
-        case_grid, self.terms = build_terms(tables.data, stated_grid, facies_set, here)
-        self.geology = build_geology(settings, case_grid, facies_set)
-        self.notes: list[str] = []
+        with collected_notes() as notes:
+            case_grid, self.terms = build_terms(tables.data, stated_grid, facies_set, here)
+            self.geology = build_geology(settings, case_grid, facies_set)
+        self.notes: list[str] = notes
         """Sentences on what the case does otherwise than its author may expect."""
         if stated_grid not in (None, case_grid):
             self.notes.append("[grid] is ignored: the deck brings its own.")
@@ -144,7 +146,8 @@ class Case:
             raise InputError(f"[solver] proxy: method '{method.name}' uses none; remove the key.")
         if method.uses_proxy and wanted is not False and self.terms:
             context = Context(self.geology.grid, self.geology.facies)
-            self.terms, refusals = with_proxies(self.terms, context, required=bool(wanted))
+            with collected_notes():  # A proxy reads the same files again.
+                self.terms, refusals = with_proxies(self.terms, context, required=bool(wanted))
             self.notes += refusals
 
     def _simulator(self, table: str | Table | None) -> Simulator:

@@ -25,8 +25,9 @@ class ExternalModel(mpshm.ForwardModel):
 
     def __init__(self, settings: ExternalSettings, context: mpshm.Context) -> None:
         super().__init__(settings, context)
-        self._bound = ObservedDeck(settings, strict=False)
-        self.grid = self._bound.grid
+        self._bound = ObservedDeck(settings, strict=False, parameters=context.parameters)
+        self.grid, self.own_properties = self._bound.grid, self._bound.deck.properties
+        self.parameter_names = tuple(self._bound.deck.parameters)
         self.observations, self.held_out = self._bound.observations, self._bound.held_out
 
     def simulate(self, properties: Mapping[str, Any]) -> mpshm.Response:

@@ -16,6 +16,8 @@ _SHELL_OPERATORS = frozenset({"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "
 class ExternalSettings(DeckSettings):
     """`command` is a program and its arguments; a word that names a file is kept as a `Path`."""
 
+    operational_keys = ("timeout",)
+
     command: tuple[str | Path, ...]
     timeout: PositiveFloat | None = None
 

@@ -36,8 +36,10 @@ class Flow(ForwardModel):
 
     def __init__(self, settings: FlowSettings, context: Context) -> None:
         super().__init__(settings, context)
-        self._bound = bound = ObservedDeck(settings)
+        self._bound = bound = ObservedDeck(settings, parameters=context.parameters)
         self._deck, self.grid = bound.deck, bound.grid
+        self.own_properties = bound.deck.properties
+        self.parameter_names = tuple(bound.deck.parameters)
         self.observations, self.held_out = bound.observations, bound.held_out
         self._keys = list(self.observations.keys or ())
         self._days = np.asarray(self.observations.days)
@@ -66,7 +68,7 @@ class Flow(ForwardModel):
         except SimulationError as error:
             error.simulations += pilots
             raise
-        adjoint = self._adjoint(run, properties)
+        adjoint = self._adjoint(run, self._bound.at(properties)[1])
         return FlowResponse(
             values,
             pullback=adjoint.pullback,
@@ -114,8 +116,8 @@ class Flow(ForwardModel):
     def _run_fixed_steps(self, properties: Mapping[str, Array]) -> tuple[Array, "Trajectory"]:
         from mpshm_flow.adjoint.trajectory import Trajectory
 
-        complete = self._deck.complete(properties)
-        days = self._time_grid.days(complete)
+        deck = self._bound.at(properties)[0].deck
+        days = self._time_grid.days(properties)
         with scratch_folder() as folder:
             case = self._bound.stage(
                 folder,
@@ -127,8 +129,8 @@ class Flow(ForwardModel):
             )
             summary = self._runner.run(case, days[-1], FIXED_STEPS)
             values = self._bound.results(summary, days[-1])[0]
-            cut = self._time_grid.refine(complete, days, summary)
-            return values, Trajectory(self._deck, case, days, cut)
+            cut = self._time_grid.refine(properties, days, summary)
+            return values, Trajectory(deck, case, days, cut)
 
     def _adjoint(self, run: "Trajectory", properties: Mapping[str, Array]) -> "Adjoint":
         from mpshm_flow.adjoint.data import Data
@@ -137,5 +139,5 @@ class Flow(ForwardModel):
 
         steps = np.searchsorted(run.days, self._days - 1e-6)
         data = Data(self._keys, steps, [self._deck.units.factor(key) for key in self._keys])
-        complete = {name: field.copy() for name, field in self._deck.complete(properties).items()}
+        complete = {name: field.copy() for name, field in run.deck.complete(properties).items()}
         return Adjoint(run, data, Parameters(run, complete, self._closeness), list(properties))

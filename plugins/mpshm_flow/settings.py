@@ -11,6 +11,8 @@ from mpshm.deck import DeckSettings
 class FlowSettings(DeckSettings):
     """`executable` replaces the bundled Flow. `timeout` is in seconds, for each run."""
 
+    operational_keys = ("timeout", "threads")
+
     executable: str | Path | None = None
     timeout: PositiveFloat | None = None
     threads: PositiveInt = 1

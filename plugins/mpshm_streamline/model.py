@@ -33,10 +33,11 @@ class StreamlineModel(ForwardModel):
 
     def __init__(self, settings: DeckSettings, context: Context) -> None:
         super().__init__(settings, context)
-        self._bound = bound = ObservedDeck(settings)
+        self._bound = bound = ObservedDeck(settings, parameters=context.parameters)
         self.grid, self.observations, self.held_out = bound.grid, bound.observations, bound.held_out
+        self.own_properties = bound.deck.properties
         try:
-            check_scope(bound, context.facies.property_names if context.facies else ())
+            check_scope(bound, context.properties)
             self._simulator = Simulator(bound)
         except UnsupportedError as reason:
             raise UnsupportedError(

@@ -14,15 +14,11 @@ from pydantic import (
     model_validator,
 )
 
-from mpshm.model.settings import InputFile, Settings
+from mpshm.model.settings import InputFile, OneOrMore, Settings
 from mpshm.model.variogram import Variogram
 from mpshm.priors.options import SmoothOptions
 
 MAX_MEMBERS = 10_000
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
 
 
 def _no_booleans(value: Any) -> Any:
@@ -31,7 +27,6 @@ def _no_booleans(value: Any) -> Any:
     return value
 
 
-OneOrMore = BeforeValidator(_listed)
 Number = BeforeValidator(_no_booleans)
 Source = InputFile | np.ndarray
 Size = Annotated[tuple[PositiveInt, ...], Field(min_length=2, max_length=3)]

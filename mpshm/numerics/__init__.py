@@ -1,0 +1,1 @@
+"""Numerical tools that several layers share. They know nothing of reservoirs."""
