@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mpshm.deck.comparison import Simulator, check_staging
 from mpshm.deck.deck import read_deck
 from mpshm.deck.gather import gather
 from mpshm.deck.settings import DeckSettings
@@ -126,6 +127,15 @@ class ObservedDeck:
         if self.held_out is None or days[-1] < self.days[-1]:
             return values, None, curves
         return values, _simulated(self.held_out, summary), curves
+
+    def check_staging(self, run: Simulator, *, three_phase: bool = False) -> list[str]:
+        """Sentences on how the deck's own rock runs staged and as found.
+
+        `run` takes a .DATA file and returns its summary. A large deck is run for its first steps.
+        """
+        wells = [name for name, well in self.deck.periods[-1].wells.items() if well.connections]
+        keys = list(dict.fromkeys([*self.curve_keys, *(f"WBHP:{name}" for name in wells)]))
+        return check_staging(self.deck, run, keys, self.days, three_phase=three_phase)
 
     def notes(self) -> list[str]:
         """Sentences on what in the deck hides the matched properties from the flow."""

@@ -1,12 +1,24 @@
 """Starting Flow: the bundled simulator, or the user's executable."""
 
+import re
+import shutil
 import sys
 import time
+from functools import cache
+from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 
 from mpshm import InputError, SimulationError
-from mpshm.deck import Deck, Summary, error_lines, read_summary, run_command
+from mpshm.deck import (
+    Deck,
+    ObservedDeck,
+    Summary,
+    error_lines,
+    read_summary,
+    run_command,
+    scratch_folder,
+)
 from mpshm_flow.settings import FlowSettings
 
 FIXED_STEPS = (
@@ -45,11 +57,32 @@ class Runner:
         )
         try:
             summary = read_summary(case)
-            summary.steps([last_day])
+            summary.steps([last_day] if last_day else [])
         except SimulationError as error:
             raise SimulationError(f"Flow did not finish. {error}\n{error_lines(log)}") from None
         self._longest[options] = max(self._longest.get(options, 0), time.monotonic() - began)
         return summary
+
+    def version(self) -> str:
+        """Such as `Flow 2026.4`."""
+        if self._settings.executable:
+            return _executable_version(str(self._settings.executable), self._settings.timeout)
+        return f"Flow {metadata.version('opm-simulators')}"
+
+    def check_staging(self, bound: ObservedDeck) -> list[str]:
+        """Run the deck's own rock staged and as found, both in one Flow that can run them."""
+        needs_phase = (
+            self.three_phase and len(bound.deck.phases) == 2 and "oil" in bound.deck.phases
+        )
+        if not needs_phase:
+            return bound.check_staging(lambda case: self.run(case, 0))
+        if not shutil.which("flow"):
+            return [
+                "The added third phase is not checked, because the bundled Flow cannot run this "
+                "deck as found and there is no `flow` on the PATH."
+            ]
+        other = Runner(self._settings.model_copy(update={"executable": "flow"}), bound.deck)
+        return bound.check_staging(lambda case: other.run(case, 0), three_phase=True)
 
     def _program(self) -> list[str | Path]:
         if self._settings.executable:
@@ -61,6 +94,17 @@ class Runner:
         if options not in self._longest:
             return None
         return max(LEAST_PATIENCE, round(PATIENCE * self._longest[options]))
+
+
+@cache
+def _executable_version(program: str, timeout: float | None) -> str:
+    try:
+        with scratch_folder() as folder:
+            said = run_command([program, "--version"], folder, timeout=timeout or 60)
+    except SimulationError:
+        said = ""
+    release = re.search(r"\bflow\S* (\d{4}\.\d+.*)", said, re.I)
+    return f"Flow {release[1].strip()}" if release else "Flow of an unknown version"
 
 
 def _bundled_simulator(deck: Deck) -> str:
