@@ -5,7 +5,7 @@ from math import isfinite
 from pathlib import Path
 
 from mpshm.formats.text import is_number, read_text, to_float
-from mpshm.model.errors import InputError, suggestion
+from mpshm.model.errors import InputError
 from mpshm.model.notes import note
 
 MAX_BYTES = 10_000_000
@@ -65,7 +65,8 @@ def ert_prior(text: str, where: str) -> Prior:
         )
     if kind not in _DISTRIBUTIONS:
         raise InputError(
-            f"{where}: there is no distribution '{kind[:40]}'. {suggestion(kind, _DISTRIBUTIONS)}"
+            f"{where}: there is no distribution '{kind[:40]}'. "
+            f"Choose from: {', '.join(_DISTRIBUTIONS)}."
         )
     distribution, names = _DISTRIBUTIONS[kind]
     if len(words) != len(names):

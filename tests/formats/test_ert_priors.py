@@ -42,7 +42,7 @@ def test_every_continuous_distribution(read):
     [
         ("X DUNIF 3 0 1", "only a few values.*Use UNIFORM"),
         ("X DERRF 3 0 1 0 1", "only a few values.*Use ERRF"),
-        ("X LOGUNIFORM 1 2", "Did you mean 'LOGUNIF'"),
+        ("X LOGUNIFORM 1 2", "Choose from: .*LOGUNIF"),
         ("X NORMAL 1", "takes the numbers mean, sd, but has 1"),
         ("X RAW 1", "takes no numbers"),
         ("X NORMAL 1,5 2", "'1,5' is not a number"),
