@@ -2,50 +2,31 @@
 
 import csv
 import io
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from copy import copy
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Self
 
 import numpy as np
 
-from mpshm.formats import decimals, excel
-from mpshm.formats.text import decode, is_number, read_bytes
+from mpshm.formats import decimals, excel, table_layout
+from mpshm.formats.cells import Row, column_key, is_missing, split_unit
+from mpshm.formats.text import decode, is_number, listing, read_bytes
 from mpshm.model.arrays import Array
 from mpshm.model.errors import InputError
+from mpshm.model.notes import note
+
+__all__ = ["MAX_BYTES", "Row", "Table", "column_key", "is_missing", "read_table", "write_table"]
 
 MAX_BYTES = 50_000_000
-HEADER_LINES = 50
-"""The header is sought among this many rows that are not blank."""
-
-Row: TypeAlias = tuple[int, list[str]]
-"""A line number and that line's cells."""
-
-_SEPARATORS = (",", ";", "\t", "|", " ")
-_MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
-# A spreadsheet's error values (#N/A, #DIV/0!, #NAME?) are no comments.
-_COMMENT = re.compile(r" *#(?!N/A|[A-Z/0]+[!?])")
-_TOTALS = frozenset({"total", "totals", "grand total", "sum", "average", "mean"})
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|[a-z]+3?/[a-z]+3?|s?m3?|ft|md|days?|bar[as]?|psia?|stb|mscf|%", re.IGNORECASE
-)
-
-
-def column_key(title: str) -> str:
-    """A title without its case, punctuation and unit: `Well_Name (UWI)` gives `wellname`."""
-    bare = re.sub(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]\s*$", "", title[:200])
-    return re.sub(r"[\s_.\-]", "", bare.lstrip("#").casefold())
-
-
-def is_missing(text: str) -> bool:
-    """Whether a cell is empty or says that it has no value."""
-    return text.lower() in _MISSING
 
 
 class Table:
-    """Cells of text under `titles`. Rows and columns count from zero."""
+    """Cells of text under `titles`. Rows and columns count from zero.
+
+    `units` are the cells of a row of units, and `preamble` is the text above the header.
+    """
 
     def __init__(
         self,
@@ -56,10 +37,15 @@ class Table:
         separator: str = "",
         sheet: str | None = None,
         decimal: str | None = None,
+        units: Sequence[str] = (),
+        preamble: str = "",
     ) -> None:
         self.path = path
         self.titles = tuple(titles)
+        self.preamble = preamble
         self._rows = rows
+        self._units = tuple(units)
+        self._read: set[int] = set()
         self._separator = separator
         self._decimal = decimal
         self._place = f"{path}, line" if sheet is None else f"{path}, sheet '{sheet}', row"
@@ -71,6 +57,12 @@ class Table:
                     f"{self.where(row)} has {len(cells)} cells, but the header has {len(titles)}. "
                     "Give every column a title, and put quotes round a value that holds the "
                     "separator (such as a decimal comma)."
+                )
+            if separator == " " and len(cells) < len(titles):
+                raise InputError(
+                    f"{self.where(row)} has {len(cells)} cells, but the header has {len(titles)}, "
+                    "and blanks do not show which is empty. Write NA there, or line the values "
+                    "up under their titles."
                 )
 
     def __len__(self) -> int:
@@ -92,6 +84,7 @@ class Table:
         return None
 
     def require(self, *names: str) -> int:
+        """As `find`, but a table with no such column is an error."""
         if (column := self.find(*names)) is None:
             titles = ", ".join(title for title in self.titles if title)
             raise InputError(
@@ -99,8 +92,49 @@ class Table:
             )
         return column
 
+    def unit(self, column: int) -> str:
+        """The unit in a column's title or in the row of units, as written; empty if none."""
+        in_title = split_unit(self.titles[column])[1]
+        in_row = self._units[column].strip("()[] ") if column < len(self._units) else ""
+        stated = [unit for unit in (in_title, in_row) if not is_missing(unit)]
+        if len({unit.lower().replace("day", "d") for unit in stated}) > 1:
+            raise InputError(
+                f"{self.path}: column '{self.titles[column]}' has '{in_row}' in the row of units. "
+                "Give its unit once."
+            )
+        return stated[0] if stated else ""
+
+    def cells(self, row: int) -> list[str]:
+        """A row's cells, one for each title."""
+        return [self._cell(row, column) for column in range(len(self.titles))]
+
     def texts(self, column: int) -> list[str]:
+        """A column's cells."""
+        self._read.add(column)
         return [self._cell(row, column) for row in range(len(self))]
+
+    def unread(self) -> list[str]:
+        """The titles of the columns that hold something, but have not been read."""
+        titles = [*self.titles, *[""] * max(len(cells) for _, cells in self._rows)]
+        return [
+            title or f"column {column + 1} (no title)"
+            for column, title in enumerate(titles)
+            if column not in self._read and any(self._cell(row, column) for row in range(len(self)))
+        ]
+
+    def note_unread(self) -> None:
+        """Name the `unread` columns in a note. Call it once all that is wanted has been read."""
+        if titles := self.unread():
+            note(f"{self.path}: these columns are passed over: {listing(titles)}.")
+
+    def retitled(self, titles: Sequence[str], units: Sequence[str], header_rows: int) -> Self:
+        """The table under other titles and units, without its first `header_rows` rows."""
+        if header_rows >= len(self):
+            raise InputError(f"{self.path} has a header but no rows below it.")
+        table = copy(self)
+        table.titles, table._units, table._read = tuple(titles), tuple(units), set()
+        table._rows = self._rows[header_rows:]
+        return table
 
     def numbers(self, column: int, blank: bool = False) -> Array:
         """A column's values. With `blank`, a cell with no value gives NaN instead of an error."""
@@ -113,6 +147,7 @@ class Table:
 
     def number(self, text: str, row: int, column: int) -> float:
         """`text`, all or part of a cell, read by the table's decimal convention."""
+        self._read.add(column)
         if not text:
             raise InputError(
                 f"{self.where(row)}: '{self.titles[column]}' is empty. Fill it or remove the row."
@@ -152,134 +187,21 @@ def read_table(
     path, names = Path(path), tuple(header)
     data = read_bytes(path, MAX_BYTES)
     if excel.is_workbook(data):
-        return _from_workbook(path, excel.read_sheets(data, path), names, sheet, decimal)
-    text = decode(data, str(path))
-    first_lines = list(islice(_nonblank_lines(text), HEADER_LINES + 1))
-    candidates = [
-        (rank, separator, row)
-        for separator in _SEPARATORS
-        for rank, row in _headers(_split_each(first_lines, separator), names, separator)
-    ]
-    if not candidates:
-        raise _no_header(path, names, first_lines[0][1] if first_lines else "")
-    _, separator, (line, titles) = max(candidates, key=lambda candidate: candidate[0])
-    rows = _data_rows(_split(path, text, line, separator), titles)
-    titles = titles[1:] if separator == " " and titles[0] == "#" else titles
-    return Table(path, titles, rows, separator=separator, decimal=decimal)
-
-
-def _from_workbook(
-    path: Path,
-    sheets: dict[str, list[Row]],
-    names: Sequence[str],
-    wanted: str | None,
-    decimal: str | None,
-) -> Table:
-    if wanted is not None:
-        chosen = {name: sheets[name] for name in sheets if name.casefold() == wanted.casefold()}
-        if not chosen:
-            raise InputError(f"{path} has no sheet '{wanted}'. Choose from: {', '.join(sheets)}.")
-        sheets = chosen
-    best = {
-        name: max(found, key=lambda candidate: candidate[0])
-        for name, rows in sheets.items()
-        if (found := list(_headers(rows[: HEADER_LINES + 1], names, "")))
-    }
-    if not best:
-        first = next((", ".join(rows[0][1]) for rows in sheets.values() if rows), "")
-        raise _no_header(path, names, first)
-    top = max(rank[:3] for rank, _ in best.values())
-    name, *rivals = (name for name, (rank, _) in best.items() if rank[:3] == top)
-    if rivals:
-        raise InputError(
-            f"{path}: sheets '{name}' and '{rivals[0]}' both hold such a table. Put all rows on "
-            "one sheet, or hide the sheets that are not wanted."
-        )
-    line, titles = best[name][1]
-    below = (row for row in sheets[name] if row[0] > line)
-    return Table(path, titles, _data_rows(below, titles), sheet=name, decimal=decimal)
-
-
-def _headers(
-    rows: Sequence[Row], names: Sequence[str], separator: str
-) -> Iterator[tuple[tuple[int, ...], Row]]:
-    """The rows that could be the header, each with a rank that is higher for a likelier one."""
-    keys = {column_key(name) for name in names}
-    for at, (line, cells) in enumerate(rows[:HEADER_LINES]):
-        filled = [cell for cell in cells if cell]
-        if keys:
-            matches = len(keys & {column_key(cell) for cell in filled})
-        else:
-            matches = not any(map(is_number, filled))
-        below = next((row for _, row in rows[at + 1 :] if not _is_comment(row)), [])
-        # A workbook may have notes beside its table.
-        fits = len(below) > 1 and not (separator and any(below[len(cells) :]))
-        if matches and filled:
-            rank = (fits, separator != " ", matches, not _is_comment(cells), len(filled))
-            yield rank, (line, cells)
-
-
-def _no_header(path: Path, names: Sequence[str], first: str) -> InputError:
-    if not first:
-        return InputError(f"{path} is empty.")
-    titles = f" with titles such as {', '.join(names[:6])}" if names else ""
-    return InputError(f"{path} has no header row; add one{titles}. It starts with '{first:.60}'.")
-
-
-def _is_comment(cells: Sequence[str]) -> bool:
-    return _COMMENT.match(cells[0]) is not None
-
-
-def _data_rows(rows: Iterable[Row], titles: list[str]) -> list[Row]:
-    """Without comments, the headers of joined files, a first row of units or a last of totals."""
-    kept = [row for row in rows if any(row[1]) and not _is_comment(row[1]) and row[1] != titles]
-    if kept and all(is_missing(cell) or _UNIT.fullmatch(cell) for cell in kept[0][1]):
-        del kept[0]
-    if kept and next(filter(None, kept[-1][1])).lower().rstrip(":") in _TOTALS:
-        del kept[-1]
-    return kept
-
-
-def _nonblank_lines(text: str) -> Iterator[tuple[int, str]]:
-    return ((n, line.rstrip("\n")) for n, line in enumerate(io.StringIO(text), 1) if line.strip())
-
-
-def _split_each(lines: Iterable[tuple[int, str]], separator: str) -> list[Row]:
-    """Lines one by one, so that a stray quote in a title cannot swallow the header."""
-    rows = []
-    for number, line in lines:
-        try:
-            cells = [cell.strip() for cell in next(_reader([line], separator))]
-        except csv.Error:
-            continue
-        if any(cells):
-            rows.append((number, cells))
-    return rows
-
-
-def _split(path: Path, text: str, header_line: int, separator: str) -> Iterator[Row]:
-    """The rows below the header."""
-    lines = text.split("\n")[header_line:]
-    # The mark after the last line is swallowed only by a quote that never closes.
-    padded = ["" if _COMMENT.match(line) else line + "\n" for line in lines] + ["\x1a"]
-    reader, start = _reader(padded, separator), header_line + 1
-    try:
-        for cells in reader:
-            if reader.line_num < len(padded):
-                yield start, [cell.strip() for cell in cells]
-            elif cells != ["\x1a"]:
-                raise csv.Error
-            start = header_line + reader.line_num + 1
-    except csv.Error:
-        raise InputError(
-            f"{path}, line {start}: a quote never closes, or a cell is far too long. Correct it."
-        ) from None
-
-
-def _reader(lines: Iterable[str], separator: str) -> Any:
-    if separator == " ":
-        lines = (line.replace("\t", " ").strip(" \n") for line in lines)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        found = table_layout.of_workbook(path, excel.read_sheets(data, path), names, sheet)
+    else:
+        found = table_layout.of_text(path, decode(data, str(path)).split("\n"), names)
+        if sheet is not None:
+            note(f"{path} is no workbook, so `sheet` does not apply to it.")
+    return Table(
+        path,
+        found.titles,
+        found.rows,
+        separator=found.separator,
+        sheet=found.sheet,
+        decimal=decimal,
+        units=found.units,
+        preamble=found.preamble,
+    )
 
 
 def write_table(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

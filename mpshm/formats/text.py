@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from mpshm.model.errors import InputError
@@ -56,7 +56,7 @@ def decode(data: bytes, where: str) -> str:
         # Byte by byte, since a file that several editors have touched holds both.
         text = data.decode("utf-8-sig", "surrogateescape")
         text = re.sub("[\udc80-\udcff]+", lambda stray: stray[0].translate(_WESTERN), text)
-    text = text.rstrip("\x00\x1a")  # padding, and the end-of-file mark of DOS
+    text = text.replace("\x1a", "").rstrip("\x00")  # the end-of-file mark of DOS, and padding
     if "\x00" in text:
         raise InputError(f"{where} is not a text file. Save or export it as text.")
     # Files that were joined keep their marks, and those converted twice have two returns.
@@ -104,3 +104,24 @@ def not_a_number(path: str | Path, text: str, start: int, word: str) -> InputErr
         "Write decimals with a point, and blanks between values." if "," in word else "Correct it."
     )
     return InputError(f"{path}, line {line}: '{word:.40}' is not a number. {fix}")
+
+
+def listing(names: Iterable[str], most: int = 20) -> str:
+    """For a message: `a, b and c`, each name once. Those past the first `most` are counted."""
+    shown = [f"{name:.80}" for name in dict.fromkeys(names)]
+    if len(shown) > most:
+        shown[most:] = [f"{len(shown) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def line_list(numbers: Iterable[int], word: str = "line") -> str:
+    """For a message: `line 3`, or `lines 3-5 and 9`."""
+    ordered = sorted(set(numbers))
+    runs: list[list[int]] = []
+    for number in ordered:
+        if runs and number == runs[-1][-1] + 1:
+            runs[-1][1:] = [number]
+        else:
+            runs.append([number])
+    ranges = listing(("-".join(map(str, run)) for run in runs), 8)
+    return f"{word}{'s' if len(ordered) > 1 else ''} {ranges}"

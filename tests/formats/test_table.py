@@ -7,6 +7,7 @@ import pytest
 
 from mpshm import InputError
 from mpshm.formats.table import read_table, write_table
+from mpshm.model.notes import collected_notes
 
 
 @pytest.fixture
@@ -146,3 +147,96 @@ def test_written_text_is_never_a_formula(tmp_path):
         header, cells = csv.reader(file)
     assert header == ["'=head"]
     assert cells == ["'=1+1", "' @a", "'-x", "'+P1", "a,\rø", "-1.5", "2.0", "", ""]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "key   a    value\nP1   40    41.5\nP2           42\n",
+        "# key   a      value\n  P1    40     41.5\n  P2           42\n",
+        "key\t\ta\tvalue\nP1 \t\t40\t41.5\nP2\t\t\t42\n",
+        "key   a (m)  value [bar]\n---   -----  -----\nP1    40     41.5\nP2           42\n",
+        "key   oil rate  value\n      sm3/d     bar\nP1    40        41.5\nP2              42\n",
+        "key     a   value\nP 1    40    41.5\nP2             42\n",
+    ],
+)
+def test_a_short_row_in_an_aligned_table_keeps_its_columns(read, text):
+    table = read(text)
+    assert table.numbers(table.require("value")).tolist() == [41.5, 42]
+    assert table.cells(1)[-2] == ""
+
+
+def test_tabs_that_only_line_columns_up_shift_nothing(read):
+    table = read("key\t\ta\tvalue\nPRODUCER1\t40\t41\n")
+    assert table.numbers(table.require("a")).tolist() == [40]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "key a value\nP1 40 41\nP2 42\n",
+        "key    a      value\nP1     4         41\nP2        42\n",
+        "key a value remark\nP1 40 41 good\nP2 42 poor\n",
+    ],
+)
+def test_a_short_row_that_stands_under_no_column_is_refused(read, text):
+    with pytest.raises(InputError, match=r"line 3 has . cells, but the header has .*Write NA"):
+        read(text)
+
+
+def test_a_row_may_leave_out_its_last_remark(read):
+    assert read("key value remark\nP1 40 good\nP2 42\n").cells(1) == ["P2", "42", ""]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "key,value (kPa),share %\na,1,2\n",
+        "key,value,share\n,kPa,%\na,1,2\nkey,value,share\n,kPa,%\n",
+        "key;value [kPa];share\n-;(KPA);[%]\na;1;2\n",
+        "key  value  share\n     kPa    %\na    1      2\n",
+    ],
+)
+def test_units_come_from_titles_or_a_row(read, text):
+    table = read(text)
+    assert [table.unit(column) for column in range(3)] == ["", "kPa", "%"]
+    assert len(table) == 1 and table.find("share") == 2
+
+
+def test_an_unknown_unit_stays_one_and_two_units_are_refused(read):
+    assert read("key,a,value\n,bar,firkins\nP1,1,2\n").unit(2) == "firkins"
+    with pytest.raises(InputError, match="Give its unit once"):
+        read("key,value (bar)\n,psi\nP1,1\n").unit(1)
+
+
+def test_a_numbered_well_is_no_comment(read):
+    with collected_notes() as notes:
+        table = read("well,value\n#2,1\n#A,2\n# a remark\n#14-H,3\n")
+    assert table.texts(0) == ["#2", "#14-H"]
+    assert "line 3: a row that starts with #" in notes[0] and "'#2' and '#14-H'" in notes[1]
+    assert read("day,value\n#2,1\n3,1\n").texts(0) == ["3"]
+
+
+def test_all_that_is_passed_over_is_named(read):
+    with collected_notes() as notes:
+        table = read("Rates\nin May\n,key,value,note,empty\n0,a,1,good,\n,Total,1\n")
+        table.texts(1), table.numbers(2), table.note_unread()
+    assert table.preamble == "Rates\nin May"
+    for said, words in zip(
+        notes, ["lines 1-2", "line 5: the row of totals", "1 (no title) and note."], strict=True
+    ):
+        assert words in said
+    with collected_notes() as notes:
+        read("# a remark\nkey,value\n\n# another\na,1\n\x1a\n")
+    assert notes == []
+
+
+def test_other_sheets_and_unsaved_formulas_are_named(workbook):
+    path = workbook(Old=[["x"]], Log=[["y"]], Data=[["key", "value"], ["a", "=1+1"]])
+    book = openpyxl.load_workbook(path)
+    book["Old"].sheet_state = "hidden"
+    book.save(path)
+    with collected_notes() as notes:
+        read_table(path, ["key"])
+    for said, words in zip(notes, ["no saved value", "'Old'", "'Log'"], strict=True):
+        assert words in said
