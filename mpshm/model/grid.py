@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpshm.model.arrays import Array, Shape, as_3d, size_text
+from mpshm.model.corner_points import CornerPoints
 from mpshm.model.errors import InputError
 
 MAX_CELLS = 50_000_000
@@ -16,7 +17,8 @@ class Grid:
 
     `cell_size` and `origin` (the outer corner of cell `[0, 0, 0]`, z downwards) are in
     `length_unit`; for an irregular grid the cell size is the typical one. `wells` maps a name to
-    the zero-based `(n, 3)` cells that the well is open to.
+    the zero-based `(n, 3)` cells that the well is open to. A deck's grid also has
+    `corner_points`, its cells' real corners; without them all cells are of one size.
     """
 
     def __init__(
@@ -28,6 +30,7 @@ class Grid:
         active: ArrayLike | None = None,
         wells: dict[str, Array] | None = None,
         length_unit: str = "m",
+        corner_points: CornerPoints | None = None,
     ) -> None:
         if len(shape) not in (2, 3) or min(shape) < 1:
             raise InputError(f"A grid's shape is two or three positive counts, not {list(shape)}.")
@@ -48,6 +51,11 @@ class Grid:
         )
         self.wells = wells or {}
         self.length_unit = length_unit
+        self.corner_points = corner_points
+
+    def cell_geometry(self) -> CornerPoints:
+        """The cells' corners, real or those of a box, in `length_unit`."""
+        return self.corner_points or CornerPoints.box(self.shape, self.cell_size, self.origin)
 
     def field(self, values: ArrayLike, what: str = "property") -> Array:
         """`values` as a float array with the grid's shape; a single number fills the grid."""
