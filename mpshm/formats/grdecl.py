@@ -1,102 +1,111 @@
 """Cell arrays in the Eclipse text format, GRDECL."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 from math import prod
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpshm.formats.text import not_a_number, read_text, to_float, word_batches
+from mpshm.formats.grdecl_records import EDITS, SIZES, Record, scan
+from mpshm.formats.text import read_text
 from mpshm.model.arrays import Array, size_text
 from mpshm.model.errors import InputError, suggestion
 from mpshm.model.grid import MAX_CELLS
 
-_COMMENT = re.compile(r"--[^\n]*")
-_NAME = re.compile(r"""\s*(['"]?)(?!nan\b)([^\W\d][^\s'"/]*)(\s*\1)""", re.IGNORECASE)
-_END = re.compile(r"/[^\n]*")
-_SIZES = ("SPECGRID", "DIMENS")
-_GEOMETRY = frozenset({"COORD", "ZCORN", "MAPAXES", "COORDSYS", "PINCH", "MINPV", "BOX"})
-# Each record of these names an array that it changes; that of COPY names it last.
-_EDITS = frozenset({"ADD", "COPY", "EQUALS", "MULTIPLY", "MAXVALUE", "MINVALUE", "OPERATE"})
-_LISTS = _EDITS | {"FAULTS", "MULTFLT", "NNC", "EDITNNC", "MULTREGT"}
+GEOMETRY = frozenset({"COORD", "ZCORN", "MAPAXES"})
+_ARITHMETIC: dict[str, Callable[[Array, float], Array | float]] = {
+    "EQUALS": lambda _, number: number,
+    "ADD": np.add,
+    "MULTIPLY": np.multiply,
+    "MINVALUE": np.maximum,
+    "MAXVALUE": np.minimum,
+}
 _VALUES_PER_LINE = 4  # the longest numbers and repeats then fit in Eclipse's 132 columns
 
-
-@dataclass(frozen=True)
-class _Record:
-    start: int
-    end: int
+Box = tuple[slice, ...]
+_WHOLE: Box = (slice(None),) * 3
 
 
 class GrdeclFile:
-    """The arrays of a GRDECL file, parsed on demand."""
+    """The arrays of a GRDECL file and of those that it includes, parsed on demand."""
 
     def __init__(self, path: str | Path, text: str) -> None:
         self.path = path
-        self._text = _COMMENT.sub("", text)
-        self._records: dict[str, _Record] = {}
-        self._edits: dict[str, str] = {}
-        inside = None
-        for names, record in self._scan():
-            inside = inside or next((name for name in names if name in _LISTS), None)
-            has_values = bool(self._text[record.start : record.end].strip())
-            if inside and not (names or has_values):
-                inside = None
-            elif inside in _EDITS and (targets := [n for n in names if n != inside]):
-                self._edits[targets[-1]] = inside
-            elif names and has_values and not inside:
-                self._records[names[-1]] = record
-
-    def _scan(self) -> Iterator[tuple[list[str], _Record]]:
-        """For each stretch up to a slash, its leading names and what follows them."""
-        position = 0
-        while position < len(self._text):
-            slash = _END.search(self._text, position)
-            end = slash.start() if slash else len(self._text)
-            names = []
-            while name := _NAME.match(self._text, position, end):
-                names.append(name[2].upper())
-                position = name.end()
-            yield names, _Record(position, end)
-            position = slash.end() if slash else end
+        self._records = scan(path, text)
 
     @property
     def keywords(self) -> list[str]:
-        """The cell arrays."""
-        return [name for name in self._records if name not in _GEOMETRY and name not in _SIZES]
+        """The cell arrays, those that only an edit makes or changes included."""
+        names = (record.target for record in self._records)
+        return [name for name in dict.fromkeys(names) if name and name not in GEOMETRY]
+
+    @property
+    def others(self) -> list[str]:
+        """The keywords that bear on no cell array's values."""
+        names = (r.keyword for r in self._records if not r.target or r.target in GEOMETRY)
+        return [name for name in dict.fromkeys(names) if name not in (*SIZES, "BOX", "ENDBOX")]
 
     def array(self, keyword: str | None = None, shape: tuple[int, ...] | None = None) -> Array:
-        """An `(nx, ny, nz)` array; `shape` serves a file that states no size. Defaults are NaN."""
-        name = self._choose(keyword)
-        if name in self._edits:
-            raise InputError(
-                f"{self.path} changes {name} with {self._edits[name]}, which is not applied here. "
-                "Export the final values."
-            )
-        stated = self._size()
-        size = stated or (shape and (*shape, 1)[:3])
+        """An `(nx, ny, nz)` array after the file's edits; NaN where it gives no value.
+
+        `shape` serves a file that states no size.
+        """
+        name = self.choose(keyword)
+        size = self._size() or (shape and (*shape, 1)[:3])
         if not size:
             raise InputError(f"{self.path} states no size. Start it with 'DIMENS nx ny nz /'.")
-        values = self._values(name)
-        if len(values) != prod(size):
-            fix = "" if stated else " If its size differs, start it with 'DIMENS nx ny nz /'."
-            raise InputError(
-                f"{self.path}: {name} has {len(values):,} values, but a {size_text(size)} grid "
-                f"has {prod(size):,} cells.{fix}"
-            )
-        return values.reshape(size, order="F")
+        needed = self._records_for(name)
+        arrays: dict[str, Array] = {}
+        box = edit_box = _WHOLE
+        for at, record in enumerate(self._records):
+            if record.keyword in ("BOX", "ENDBOX"):
+                box = _box(record, record.items(), size) or _WHOLE
+            elif record.keyword in EDITS:
+                # A record with no box of its own keeps that of the record before it.
+                edit_box = box if record.first else edit_box
+                if record.keyword in (*_ARITHMETIC, "COPY"):
+                    edit_box = _box(record, record.items()[2:], size) or edit_box
+                if at in needed:
+                    _edit(record, arrays, edit_box, size)
+            elif at in needed:
+                self._fill(record, arrays.setdefault(record.target, np.full(size, np.nan))[box])
+        return arrays[name]
 
-    def _choose(self, keyword: str | None) -> str:
+    def _records_for(self, name: str) -> set[int]:
+        """The numbers of the records on which an array's final values depend."""
+        names, needed = {name}, set()
+        for at, record in reversed(list(enumerate(self._records))):
+            if record.target in names:
+                needed.add(at)
+                if record.keyword == "COPY":
+                    names.add(record.items()[0])
+        return needed
+
+    def _fill(self, record: Record, cells: Array) -> None:
+        values = record.values()
+        if len(values) != cells.size:
+            boxed = any(one.keyword == "BOX" for one in self._records)
+            fix = " If its size differs, start it with 'DIMENS nx ny nz /'."
+            raise InputError(
+                f"{record.path}: {record.keyword} has {len(values):,} values, but a "
+                f"{size_text(cells.shape)} {'box' if boxed else 'grid'} has {cells.size:,} cells."
+                f"{'' if boxed or self._size() else fix}"
+            )
+        values = values.reshape(cells.shape, order="F")
+        np.copyto(cells, values, where=~np.isnan(values))
+
+    def choose(self, keyword: str | None) -> str:
+        """The array that `keyword` names, or else the only one that matters."""
         if keyword is not None:
-            if keyword.upper() not in self._records:
+            if keyword.upper() not in (*self.keywords, *GEOMETRY.intersection(self.others)):
                 hint = suggestion(keyword, self.keywords)
                 raise InputError(f"{self.path} has no {keyword} array. {hint}")
             return keyword.upper()
-        minor = {"ACTNUM", "PERMY", "PERMZ"} if "PERMX" in self._records else {"ACTNUM"}
-        names = [name for name in self.keywords if name not in minor] or self.keywords
+        written = {record.keyword for record in self._records}
+        listed = [name for name in self.keywords if name in written] or self.keywords
+        minor = {"ACTNUM", "PERMY", "PERMZ"} if "PERMX" in listed else {"ACTNUM"}
+        names = [name for name in listed if name not in minor] or listed
         if not names:
             raise InputError(f"{self.path} holds no cell array: a keyword, its values and a slash.")
         if len(names) > 1:
@@ -107,46 +116,60 @@ class GrdeclFile:
         return names[0]
 
     def _size(self) -> tuple[int, ...] | None:
-        for name in _SIZES:
-            if record := self._records.get(name):
-                words = self._text[record.start : record.end].split()[:3]
-                counts = _expand([w for w in words if re.fullmatch(r"([1-3]\*)?[1-9]\d{0,8}", w)])
-                if len(counts[0]) and counts[1].sum() >= 3:
-                    return tuple(int(count) for count in np.repeat(*counts)[:3])
-                raise InputError(f"{self.path}: {name} needs three positive counts, nx ny nz.")
+        for record in self._records:
+            if record.keyword in SIZES:
+                counts = record.items()[:3]
+                size = tuple(int(count) for count in counts if _is_count(count))
+                if len(size) < 3:
+                    raise InputError(
+                        f"{record.where}: {record.keyword} needs three positive counts, nx ny nz."
+                    )
+                if prod(size) > MAX_CELLS:
+                    raise InputError(
+                        f"{record.where}: that is past the {MAX_CELLS:,} cells allowed."
+                    )
+                return size
         return None
 
-    def _values(self, name: str) -> Array:
-        record, parts, total = self._records[name], [], 0.0
-        for words in word_batches(self._text, record.start, record.end):
-            try:
-                values, repeats = _expand(words)
-            except ValueError as error:
-                raise not_a_number(self.path, self._text, record.start, error.args[0]) from None
-            if (total := total + repeats.sum(dtype=float)) > MAX_CELLS:
-                raise InputError(f"{self.path}: {name} is past the {MAX_CELLS:,} cells allowed.")
-            parts.append(np.repeat(values, repeats))
-        return np.concatenate(parts)
+
+def _is_count(word: str) -> bool:
+    return word.isdecimal() and len(word) < 10 and int(word) > 0
 
 
-def _expand(words: list[str]) -> tuple[Array, Array]:
-    """Values and their repeat counts. A `ValueError` holds the word at fault."""
-    repeats = np.ones(len(words), np.int64)
-    try:
-        return np.array(words, dtype=float), repeats
-    except ValueError:
-        values = np.empty(len(words))
-    for at, word in enumerate(words):
-        count, star, value = word.rpartition("*")
-        try:
-            values[at] = to_float(value or "nan")
-            if star:
-                repeats[at] = min(int(count), MAX_CELLS + 1)
-        except (ValueError, OverflowError):
-            raise ValueError(word) from None
-        if star and repeats[at] < 1:
-            raise ValueError(word)
-    return values, repeats
+def _box(record: Record, items: list[str], size: tuple[int, ...]) -> Box | None:
+    """The cells from i1 to i2, j1 to j2 and k1 to k2; None if all six are left out."""
+    if not any(items):
+        return None
+    ends = [*items, *[""] * 6]
+    box = []
+    for count, first, last in zip(size, ends[0:6:2], ends[1:6:2], strict=True):
+        first, last = first or "1", last or str(count)
+        if not (_is_count(first) and _is_count(last) and int(first) <= int(last) <= count):
+            raise InputError(
+                f"{record.where}: the box from {first} to {last} is not in the {size_text(size)} "
+                "grid. Correct it."
+            )
+        box.append(slice(int(first) - 1, int(last)))
+    return tuple(box)
+
+
+def _edit(record: Record, arrays: dict[str, Array], box: Box, size: tuple[int, ...]) -> None:
+    keyword, target, source = record.keyword, record.target, record.items()[0]
+    if keyword not in (*_ARITHMETIC, "COPY"):
+        raise InputError(
+            f"{record.where} changes {target} with {keyword}, which is not applied here. "
+            "Export the final values."
+        )
+    if keyword != "EQUALS" and source not in arrays:
+        raise InputError(
+            f"{record.where}: {keyword} needs {source}, which the file has not given by then. "
+            "Put its values in this file, or export the final values."
+        )
+    cells = arrays.setdefault(target, np.full(size, np.nan))
+    if keyword == "COPY":
+        cells[box] = arrays[source][box]
+    else:
+        cells[box] = _ARITHMETIC[keyword](cells[box], record.number(1))
 
 
 def read_grdecl(

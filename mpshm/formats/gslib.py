@@ -14,10 +14,15 @@ from mpshm.formats.table import column_key
 from mpshm.formats.text import is_number, not_a_number, read_text, to_float, word_batches
 from mpshm.model.arrays import Array, as_3d, size_text
 from mpshm.model.errors import InputError, suggestion
+from mpshm.model.grid import MAX_CELLS
+from mpshm.model.notes import note
 
 _MAX_TITLE_LINES = 10
 _MAX_VARIABLES = 10_000
-_AXES = (("x", "i", "iindex"), ("y", "j", "jindex"), ("z", "k", "kindex"))
+_PETREL_INDICES = ("iindex", "jindex", "kindex")
+_PETREL_COORDINATES = ("xcoord", "ycoord", "zcoord")
+# In order of choice: indices make a lattice on a turned or dipping grid too.
+_AXES = (_PETREL_INDICES, ("i", "j", "k"), ("x", "y", "z"), _PETREL_COORDINATES)
 _LEAST_FILL = 0.25
 """Points are a grid if they fill this share of a regular lattice."""
 
@@ -69,6 +74,12 @@ class GslibFile:
         """Whether the rows carry their own coordinates."""
         return self.size is None and len(self._axes()) >= 2
 
+    @property
+    def variables(self) -> list[str]:
+        """The names that are no position."""
+        places = {key for axes in _AXES for key in axes}
+        return [name for name in self.names if column_key(name) not in places] or list(self.names)
+
     def column(self, name: str) -> Array:
         for known, values in zip(self.names, self.values.T, strict=True):
             if known.casefold() == name.casefold():
@@ -80,8 +91,7 @@ class GslibFile:
 
         `shape` serves a file that states no size.
         """
-        others = [name for name in self.names if name not in self._axes()] or self.names
-        values = self.column(variable or others[0])
+        values = self.column(variable or self.variables[0])
         if self.is_point_set:
             return self._on_lattice(values)
         size = self.size or (shape and (*shape, 1)[:3])
@@ -97,23 +107,55 @@ class GslibFile:
             "that fits. Make the first line 'nx ny nz'."
         )
 
+    def field(self, variable: str | None, shape: tuple[int, ...]) -> Array:
+        """As `grid`, for a model's own grid, of which Petrel may leave out undefined cells."""
+        values, axes, size = self.grid(variable, shape), self._axes(), (*shape, 1)[:3]
+        if not self.is_point_set or tuple(map(column_key, axes)) != _PETREL_INDICES:
+            return values
+        before = np.array([self.column(name).min() - 1 for name in axes], int)
+        after = np.subtract(size, values.shape) - before
+        if min(*before, *after) < 0:
+            return values
+        return np.pad(values, np.c_[before, after], constant_values=np.nan)
+
     def _axes(self) -> list[str]:
-        found = ([name for name in self.names if column_key(name) in axis] for axis in _AXES)
-        return [names[0] for names in found if names]
+        """The names that give the position along each axis."""
+        names = {column_key(name): name for name in reversed(self.names)}
+        found = ([names[key] for key in keys if key in names] for keys in zip(*_AXES, strict=True))
+        return [choices[0] for choices in found if choices]
 
     def _on_lattice(self, values: Array) -> Array:
-        axes = [np.unique(self.column(name), return_inverse=True) for name in self._axes()]
-        size = tuple(len(places) for places, _ in axes)
-        steps = [np.diff(places) for places, _ in axes]
-        regular = all(np.allclose(step, step[:1], rtol=0.01, atol=0) for step in steps)
-        if not regular or len(values) < _LEAST_FILL * prod(size):
-            raise InputError(
-                f"{self.path} holds {len(values):,} scattered points, not a grid. "
-                "Use it as data at wells."
-            )
+        indices = [self._indices(name) for name in self._axes()]
+        size = tuple(int(index.max()) + 1 for index in indices)
+        petrel = column_key(self._axes()[0]) in _PETREL_INDICES
+        if prod(size) > (MAX_CELLS if petrel else len(values) / _LEAST_FILL):
+            raise self._scattered()
         grid = np.full(size, np.nan)
-        grid[tuple(index for _, index in axes)] = values
+        grid[tuple(indices)] = values
+        if not np.array_equal(grid[tuple(indices)], values, equal_nan=True):
+            raise InputError(f"{self.path} gives one cell several values. Keep one row a cell.")
         return as_3d(grid)
+
+    def _indices(self, name: str) -> Array:
+        """Each row's place along one axis, from 0."""
+        places = self.column(name)
+        if not np.all(np.abs(places) < 1e9):
+            raise self._scattered()
+        if column_key(name) in _PETREL_INDICES and np.all(places % 1 == 0):
+            return (places - places.min()).astype(int)
+        if column_key(name) == "zcoord" and places.min() < places.max() < 0:
+            note(f"{self.path}: {name} is read as an elevation, so the highest layer is the first.")
+            places = -places
+        levels, index = np.unique(places, return_inverse=True)
+        if not np.allclose(steps := np.diff(levels), steps[:1], rtol=0.01, atol=0):
+            raise self._scattered()
+        return index
+
+    def _scattered(self) -> InputError:
+        return InputError(
+            f"{self.path} holds {len(self.values):,} scattered points, not a grid. Use it as data "
+            "at wells, or export it with each cell's i, j and k."
+        )
 
 
 def read_gslib(path: str | Path) -> GslibFile:
@@ -150,6 +192,8 @@ def _numbers(path: str | Path, text: str, start: int) -> Iterator[Array]:
 
 def _stated_size(header: Header, rows: int) -> tuple[int, ...] | None:
     """Counts that multiply to `rows`; failing that, a title that is plainly a size."""
+    if "iindex" in map(column_key, header.names):
+        return None
     for line in (" ".join(header.counts.split()[1:4]), header.title):
         words = re.findall(r"[\w.]+", re.sub(r"(?<=\d)[xX_](?=\d)", " ", line))
         counts = [int(word) for word in words if re.fullmatch(r"\d{1,9}", word)]

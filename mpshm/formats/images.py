@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpshm.formats import gslib, npy, png
+from mpshm.formats import gslib, npy, png, roff
 from mpshm.formats.grdecl import GrdeclFile
 from mpshm.formats.text import decode, read_bytes
 from mpshm.model.arrays import UNKNOWN, Array, as_3d, size_text
-from mpshm.model.errors import InputError
+from mpshm.model.errors import InputError, suggestion
 from mpshm.model.grid import MAX_CELLS
+from mpshm.model.notes import note
 
 MAX_FACIES = 32
 """An image with more distinct values than this is continuous."""
@@ -29,10 +30,18 @@ def is_no_data(values: ArrayLike) -> Array:
 def read_array(
     path: str | Path, shape: tuple[int, ...] | None = None, variable: str | None = None
 ) -> Array:
-    """A GSLIB, GRDECL, .npy or PNG file as `(nx, ny, nz)` floats, NaN where there is no data.
+    """A GSLIB, GRDECL, ROFF, .npy or PNG file as `(nx, ny, nz)` floats, NaN for no data.
 
-    `shape` serves a file that states no size. `variable` is a GSLIB variable or a GRDECL keyword.
+    `shape` serves a file that states no size. `variable` names one of the file's arrays.
     """
+    values = read_as_written(path, shape, variable)
+    return np.where(is_no_data(values), np.nan, values)
+
+
+def read_as_written(
+    path: str | Path, shape: tuple[int, ...] | None = None, variable: str | None = None
+) -> Array:
+    """As `read_array`, but marks such as -999 are kept, for values that could be one."""
     return _read(path, shape, variable)[0]
 
 
@@ -58,32 +67,62 @@ def _read(
 ) -> tuple[Array, bool]:
     """The values, and whether they are the brightness of a picture.
 
-    `usual` is the keyword to take from a GRDECL file of several arrays.
+    `usual` is the array to take from several. It is given for an image, which has its own size.
     """
     data = read_bytes(path)
+    if variable and data.startswith((png.SIGNATURE, npy.SIGNATURE)):
+        note(f"{path} holds one array with no name, so variable = '{variable}' is passed over.")
     if data.startswith(png.SIGNATURE):
         return png.parse_png(path, data), True
     if data.startswith(_OTHER_PICTURES):
         raise InputError(f"{path} is a picture of a kind that is not read. Save it as PNG.")
     if data.startswith(npy.SIGNATURE) or Path(path).suffix.lower() in (".npy", ".npz"):
         values = as_3d(npy.read_npy(path), f"array in {path}")
+    elif roff.is_roff(data):
+        values = _from_roff(path, data, variable, usual)
     else:
         values = _from_text(path, decode(data, str(path)), shape, variable, usual)
     if not 0 < values.size <= MAX_CELLS:
         raise InputError(f"{path} is {size_text(values.shape)}; give 1 to {MAX_CELLS:,} cells.")
-    values = values.astype(float)
-    return np.where(is_no_data(values), np.nan, values), False
+    return values.astype(float), False
+
+
+def _from_roff(path: str | Path, data: bytes, variable: str | None, usual: str) -> Array:
+    parameters = {name.upper(): one for name, one in roff.parse_roff(path, data).items()}
+    name = (variable or (usual if len(parameters) > 1 else next(iter(parameters)))).upper()
+    if name not in parameters:
+        raise InputError(
+            f"{path}: name one of its parameters with `variable`. {suggestion(name, parameters)}"
+        )
+    if not variable:
+        _note_choice(path, name, list(parameters))
+    return parameters[name].values
+
+
+def _note_choice(path: str | Path, chosen: str, names: Sequence[str]) -> None:
+    if others := [name for name in names if name not in (chosen, "ACTNUM")]:
+        note(
+            f"{path}: {chosen} is read, and {', '.join(others):.200} passed over. "
+            "`variable` names another."
+        )
 
 
 def _from_text(
     path: str | Path, text: str, shape: tuple[int, ...] | None, variable: str | None, usual: str
 ) -> Array:
     if gslib.find_header(text) or Path(path).suffix.lower() in (".gslib", ".sgems"):
-        return gslib.parse_gslib(path, text).grid(variable, shape)
+        table = gslib.parse_gslib(path, text)
+        name = variable or table.variables[0]
+        if not variable:
+            _note_choice(path, name, table.variables)
+        return table.field(name, shape) if shape and not usual else table.grid(name, shape)
     file = GrdeclFile(path, text)
     if not file.keywords:
-        raise InputError(f"{path} is not a GSLIB, GRDECL, .npy or PNG file with cell values.")
-    values = file.array(variable or (usual if usual in file.keywords else None), shape)
+        raise InputError(f"{path} is not a GSLIB, GRDECL, ROFF, .npy or PNG file with cell values.")
+    name = file.choose(variable or (usual if usual in file.keywords else None))
+    if not variable:
+        _note_choice(path, name, file.keywords)
+    values = file.array(name, shape)
     if "ACTNUM" in file.keywords and len(file.keywords) > 1:
         values[file.array("ACTNUM", shape) == 0] = np.nan
     return values

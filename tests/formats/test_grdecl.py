@@ -33,7 +33,12 @@ def test_values_run_x_fastest(text):
         ("PERMX\n1 -2*3 4 /", "line 2: '-2"),
         ("PERMX\n99999999999999999999*1 /", "past the 50,000,000 cells"),
         ("PERMX\n4*1 /\nPORO\n4*0.2 /", r"several arrays \(PERMX, PORO\)"),
-        ("PERMX\n4*1 /\nMULTIPLY\n'PERMX' 2 /\n/", "changes PERMX with MULTIPLY"),
+        ("PERMX\n4*1 /\nMULTIREG\n'PERMX' 2 1 /\n/", "line 4 changes PERMX with MULTIREG"),
+        ("PERMX\n4*1 /\nMULTIPLY\nPERMX <F> /\n/", "line 4: MULTIPLY needs a number"),
+        ("PERMX\n4*1 /\nADD\nPERMX 1 1 3 /\n/", "box from 1 to 3 is not in the 2x2x1"),
+        ("COPY\nPERMX PERMY /\n/", "COPY needs PERMX"),
+        ("INCLUDE\n'gone.inc' /", "line 2: INCLUDE names gone.inc, but there is no such file"),
+        ("DIMENS\n9999 9999 9999 /\nEQUALS\nPORO 1 /\n/", "past the 50,000,000 cells"),
         ("DIMENS\n2 0 1 /\nPERMX\n4*1 /", "three positive counts"),
         ("", "no cell array"),
     ],
@@ -41,6 +46,30 @@ def test_values_run_x_fastest(text):
 def test_a_fault_is_named(text, message):
     with pytest.raises(InputError, match=message):
         GrdeclFile("a", text).array(shape=(2, 2))
+
+
+def test_edits_apply_in_order_and_in_their_boxes():
+    file = GrdeclFile(
+        "a",
+        """GRIDUNIT\n'METRES ' ' ' /\nPERMX\n1 2 3 4 /
+        COPY\n'PERMX' 'PERMZ' /\n/
+        MULTIPLY\nPERMZ 0.5 /\nPERMX 10 2 2 4* /\nPERMZ 2 /\n/
+        BOX\n1 2 2 2 1 1 /\nPERMX\n7 1* /\nADD\nPERMZ 100 /\n/\nENDBOX
+        EQUALS\nPORO 0.2 /\n/\nMAXVALUE\nPERMX 30 /\n/""",
+    )
+    found = {name: file.array(name, (2, 2)).ravel("F").tolist() for name in file.keywords}
+    assert found == {"PERMX": [1, 20, 7, 30], "PERMZ": [0.5, 2, 101.5, 104], "PORO": [0.2] * 4}
+
+
+def test_includes_are_followed(tmp_path):
+    (tmp_path / "in--c").mkdir()
+    (tmp_path / "g").write_text("SPECGRID\n3 1 1 1 F /\nINCLUDE -- it's\n 'in--c/a.inc' /\n")
+    (tmp_path / "in--c" / "a.inc").write_text("INCLUDE\nb.inc /\nADD\nFACIES 1 /\n/\n")
+    (tmp_path / "in--c" / "b.inc").write_text("FACIES\n2*0 1 /\n")
+    assert read_grdecl(tmp_path / "g").ravel().tolist() == [1, 1, 2]
+    (tmp_path / "in--c" / "b.inc").write_text("INCLUDE\ng /\n")
+    with pytest.raises(InputError, match="circle"):
+        read_grdecl(tmp_path / "g")
 
 
 def test_a_keyword_is_chosen_and_defaults_have_no_value():

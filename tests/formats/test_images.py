@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, PngImagePlugin
 
 from mpshm import InputError
 from mpshm.formats.grdecl import grdecl_text, write_grdecl
 from mpshm.formats.gslib import read_gslib, write_gslib
 from mpshm.formats.images import read_array, read_image, to_codes
+from mpshm.model.notes import collected_notes
 
 CODES = np.random.default_rng(0).integers(0, 3, (5, 4, 3))
 
@@ -46,6 +47,43 @@ def test_a_picture_is_a_map_with_y_upwards(tmp_path, mode):
 def test_colours_become_codes(tmp_path, pixels, codes):
     Image.fromarray(pixels).save(tmp_path / "a.png")
     assert read_image(tmp_path / "a.png").ravel().tolist() == codes
+
+
+def test_a_picture_may_hold_a_long_text(tmp_path):
+    text = PngImagePlugin.PngInfo()
+    text.add_text("Comment", "x" * 2_000_000, zip=True)
+    Image.fromarray(np.uint8([[0, 255]])).save(tmp_path / "a.png", pnginfo=text)
+    assert read_image(tmp_path / "a.png").ravel().tolist() == [0, 1]
+
+
+def petrel_export(path, codes, names):
+    """A turned and dipping grid's defined cells, with the columns that `names` lists."""
+    rows = []
+    for (i, j, k), code in np.ndenumerate(codes):
+        turn = 3 * ("i_index" in names)
+        row = {"i_index": i + 1, "j_index": j + 1, "k_index": k + 1, "Facies": code, "Poro": 0.2}
+        row |= {"x_coord": 50 * i + turn * j, "y_coord": 50 * j, "z_coord": -2000 - k - turn * i}
+        rows += [" ".join(str(row[name]) for name in names)] * int(code >= 0)
+    titles = [f"{name} unit1 scale1" for name in names]
+    path.write_text("\n".join(["PETREL: Properties", str(len(names)), *titles, *rows]))
+    return path
+
+
+@pytest.mark.parametrize("indices", [("i_index", "j_index", "k_index"), ()])
+def test_petrel_s_positions_are_never_the_values(tmp_path, indices):
+    names = [*indices, "x_coord", "y_coord", "z_coord", "Facies", "Poro"]
+    with collected_notes() as notes:
+        np.testing.assert_array_equal(
+            read_image(petrel_export(tmp_path / "a", CODES, names)), CODES
+        )
+    assert "Facies is read, and Poro passed over" in notes[0]
+
+
+def test_cells_that_petrel_leaves_out_keep_the_others_in_place(tmp_path):
+    codes = CODES.copy()
+    codes[0], codes[:, -1], codes[:, :, 1] = -1, -1, -1
+    path = petrel_export(tmp_path / "a", codes, ["i_index", "j_index", "k_index", "Facies"])
+    np.testing.assert_array_equal(read_array(path, codes.shape), np.where(codes < 0, np.nan, codes))
 
 
 def test_no_data_and_inactive_cells_are_unknown(tmp_path):
