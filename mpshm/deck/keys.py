@@ -1,12 +1,14 @@
 """Summary keys such as `WOPR:P1`: what they name, and how a deck asks for them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mpshm.deck.parser import is_valid
+from mpshm.formats.observations_titles import KEYWORD_FORM
 from mpshm.model.arrays import Array, size_text
 from mpshm.model.errors import InputError, suggestion
 
@@ -32,6 +34,35 @@ _FORMS = {
     "S": "WELL:SEGMENT",
 }
 _PHASES = {"O": "oil", "W": "water", "G": "gas"}
+# Not FPRH, which is a pressure weighted by hydrocarbon volume.
+_HISTORY = re.compile(r"^([WGF](?:[OWGL?*][PI?*][RT?*]|WCT|GOR|GLR|OGR|WGR|[BT]HP))H(?=:|$)")
+
+
+def spelled_key(key: str) -> str:
+    """A key with its keyword in capitals, and no blanks round the first colon."""
+    keyword, colon, owner = (part.strip() for part in key.partition(":"))
+    return keyword.upper() + colon + owner
+
+
+def simulated_key(key: str) -> str:
+    """As `spelled_key`, but a history key gives the one that it measures: WOPR for WOPRH."""
+    return _HISTORY.sub(r"\1", spelled_key(key))
+
+
+def key_matches(key: str, pattern: str) -> bool:
+    """A pattern is a key or a keyword, in any case, and may hold `*` and `?`."""
+    subject = simulated_key(key if ":" in pattern else key.partition(":")[0])
+    return fnmatchcase(subject.upper(), simulated_key(pattern).upper().replace("[", "[[]"))
+
+
+def check_patterns(setting: str, patterns: Iterable[str], keys: Collection[str]) -> None:
+    """Refuse a setting's pattern that fits none of the keys."""
+    for pattern in patterns:
+        if not any(key_matches(key, pattern) for key in keys):
+            choices = keys if ":" in pattern else {key.partition(":")[0] for key in keys}
+            raise InputError(
+                f"{setting}: no observation has the key '{pattern}'. {suggestion(pattern, choices)}"
+            )
 
 
 def summary_text(keys: Iterable[str]) -> str:
@@ -76,20 +107,33 @@ class Keys:
                 raise InputError(f"{where}: key '{written[:80]}': {error}") from None
         return self._found[written]
 
+    def is_keyword(self, word: str) -> bool:
+        """Whether a word of the field, wells or groups can be a summary keyword."""
+        return self._is_known(word, word if word[0] == "F" else f"{word}:*")
+
+    def _is_known(self, keyword: str, key: str) -> bool:
+        if self._strict and keyword not in self._known:
+            if not is_valid(f"SUMMARY\n{summary_text([key])}"):
+                return False
+            self._known.add(keyword)
+        return True
+
     def _resolve(self, written: str) -> tuple[str, Array]:
         keyword, _, owner = (part.strip() for part in written.partition(":"))
         keyword = keyword.upper()
-        if not re.fullmatch(r"[FWGBRACS][A-Z0-9_+-]{1,7}", keyword):
+        if keyword != "GPR" and f"W{keyword}" in _COMMON:  # GPR is a network's pressure.
+            raise InputError(f"there is no keyword {keyword}. Write W{keyword}:{owner or 'WELL'}.")
+        if keyword[:1] == "F" and owner.upper() == "FIELD":
+            owner = ""
+        if not KEYWORD_FORM.fullmatch(keyword):
             raise InputError("this is not a summary key. Write it like WOPR:P1, FOPR or BPR:1,2,3.")
         form = _FORMS.get(keyword[0], "")
         if bool(owner) != bool(form):
             raise InputError(f"write it as {keyword}{':' if form else ''}{form}.")
         owner, cell = self._owner(keyword, owner)
         key = f"{keyword}:{owner}" if owner else keyword
-        if self._strict and keyword not in self._known:
-            if not is_valid(f"SUMMARY\n{summary_text([key])}"):
-                raise InputError(f"there is no keyword {keyword}. {suggestion(keyword, _COMMON)}")
-            self._known.add(keyword)
+        if not self._is_known(keyword, key):
+            raise InputError(f"there is no keyword {keyword}. {suggestion(keyword, _COMMON)}")
         flow = re.fullmatch(r"[WGF](?:([OWG])[PI][RT]|(G)OR|(W)CT)", keyword)
         if flow and (phase := _PHASES[flow[flow.lastindex or 1]]) not in self._deck.phases:
             raise InputError(f"the deck has no {phase}. Remove these observations.")
@@ -122,7 +166,7 @@ class Keys:
         groups = [record["GROUP"] for record in self._deck.records("WELSPECS")]
         for record in self._deck.records("GRUPTREE"):
             groups += [record["CHILD_GROUP"], record["PARENT_GROUP"]]
-        return [group.strip() for group in groups if group and group != "FIELD"]
+        return [*(group.strip() for group in groups if group), "FIELD"]
 
     def _cell(self, text: str) -> tuple[str, Array]:
         grid = self._deck.grid

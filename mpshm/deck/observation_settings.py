@@ -14,13 +14,14 @@ ByKey = PositiveFloat | dict[str, PositiveFloat] | None
 class ObservationSettings(Settings):
     """With no `observations`, the deck's historical rates are used.
 
-    `history` picks among those, or adds them to a file. `error` and `relative_error` apply where a
-    file gives none, and `min_error` is a floor on all: each is one number, or a table by key or
-    keyword.
+    `history` picks among those, or adds them to a file; `only_keys` picks among a file's keys.
+    `error` and `relative_error` apply where a file gives none, and `min_error` is a floor on all:
+    each is one number, or a table by key or keyword.
     """
 
     observations: InputFile | tuple[InputFile, ...] | Observations | None = None
     history: bool | str | tuple[str, ...] | None = None
+    only_keys: str | tuple[str, ...] | None = None
     error: ByKey = None
     relative_error: ByKey = None
     min_error: ByKey = None

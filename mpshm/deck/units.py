@@ -33,21 +33,23 @@ class Units:
 
     def factor(self, key: str) -> float:
         """The SI value of one unit of a summary key such as `WOPR:P1`; 1 if it is not known."""
-        top, bottom = _quantity(key)
+        top, bottom = quantity(key)
         return getattr(self, top, 1.0) / getattr(self, bottom, 1.0)
 
     def label(self, key: str) -> str:
         """The unit of a summary key, such as `SM3/DAY`; empty if it has none or is not known."""
-        return "/".join(self.labels[part] for part in _quantity(key) if part)
+        return "/".join(self.labels[part] for part in quantity(key) if part)
 
 
-def _quantity(key: str) -> tuple[str, str]:
-    """The numerator and denominator of a summary key's unit."""
+def quantity(key: str) -> tuple[str, str]:
+    """The numerator and denominator of a summary key's unit, as fields of `Units`; else empty."""
     name = key.partition(":")[0][1:]
-    if flow := re.fullmatch(r"([OWLGV])(?:[PI]([RT])H?|IP)", name):
+    if key.startswith("B") and re.fullmatch("[OWG]PR", name):  # a phase's pressure in a cell
+        return "pressure", ""
+    if flow := re.fullmatch(r"([OWLGV])(?:[PIF]([RT])H?|IP[LG]?)", name):
         volume = {"G": "gas_volume", "V": "reservoir_volume"}.get(flow[1], "liquid_volume")
         return volume, "time" if flow[2] == "R" else ""
-    if re.fullmatch(r"[BT]HPH?|PRP?|PRH|BP[459]?|[WG]PR", name):
+    if re.fullmatch(r"[BT]HPH?|PRP?|PRH|BP[459]?", name):
         return "pressure", ""
     if re.fullmatch(r"(GOR|GLR)H?", name):
         return "gas_volume", "liquid_volume"

@@ -1,25 +1,34 @@
-"""ERT's observation files: summary and history observations, and its CSV form."""
+"""ERT's observation files: summary, history and block observations, and its CSV form."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
-from mpshm.formats.observations import Reading, ReportStep, read_observation_table
+from mpshm.formats.ert_syntax import Block, declarations
+from mpshm.formats.observations import read_observation_table
 from mpshm.formats.observations_dates import read_dates
-from mpshm.formats.table import MAX_BYTES
-from mpshm.formats.text import is_number, read_text, to_float
+from mpshm.formats.observations_errors import DEFAULT_FLOOR, MODES
+from mpshm.formats.reading import Reading, ReportStep, unless_null, with_data
+from mpshm.formats.text import listing
 from mpshm.model.errors import InputError, suggestion
+from mpshm.model.notes import note
 
-_KINDS = ("SUMMARY_OBSERVATION", "HISTORY_OBSERVATION", "SUMMARY")
+MAX_INCLUDE_DEPTH = 20
+
+_READ = ("SUMMARY_OBSERVATION", "HISTORY_OBSERVATION", "BLOCK_OBSERVATION", "SUMMARY", "INCLUDE")
+_SKIPPED = tuple(f"{kind}_OBSERVATION" for kind in ("GENERAL", "RFT", "SEISMIC", "BREAKTHROUGH"))
 _ERROR_KEYS = ("ERROR", "ERROR_MODE", "ERROR_MIN")
 _TIME_KEYS = ("DATE", "DAYS", "HOURS", "RESTART")
-_MODES = ("ABS", "REL", "RELMIN")
-_MAX_DEPTH = 4
-
-_TOKEN = re.compile(r"--.*|[;{}=]|(?:(?!--)[^\s;{}=])+")
-_DECLARATION = re.compile(r"^[ \t]*(?:[A-Z]+_OBSERVATION[ \t{\n]|SUMMARY\s*(?:\w+\s*)?\{)", re.M)
+_CELL_KEYWORDS = {"PRESSURE": "BPR", "SWAT": "BWSAT", "SGAS": "BGSAT", "SOIL": "BOSAT"}
+_DECLARATION = re.compile(
+    r"^[ \t]*(?:[A-Z]+_OBSERVATION[ \t{\n]|SUMMARY\s*(?:\w+\s*)?\{"
+    r"""|(?i:(?:summary|history|general)_observation\s+[^\s;{]+\s*[{;]"""
+    r"""|include\s+(?:"[^"\n]+"|'[^'\n]+'|[^\s;]*[./][^\s;]+)\s*;))""",
+    re.MULTILINE,
+)
 
 Errors = tuple[float | None, float | None, float | None]
 """A reading's absolute error, relative error and floor."""
@@ -42,192 +51,147 @@ class HistoryRequest:
 
 @dataclass
 class ErtFile:
-    """`files` are the CSV files that it names."""
+    """What a file gives. `files` are those that it includes, and its CSV files."""
 
     readings: list[Reading] = field(default_factory=list)
     history: list[HistoryRequest] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
 
 
-@dataclass
-class _Block:
-    """`KIND [name] [{ KEY = value; nested blocks }];`"""
+def is_ert(text: str) -> bool:
+    """Whether the text declares one of ERT's observations, or includes a file."""
+    return _DECLARATION.search(text) is not None
 
-    kind: str
-    name: str
-    where: str
-    values: dict[str, str] = field(default_factory=dict)
-    blocks: list["_Block"] = field(default_factory=list)
 
-    def allow(self, keys: tuple[str, ...], blocks: tuple[str, ...] = ()) -> None:
-        for word, known in (
-            *((key, keys) for key in self.values),
-            *((block.kind, blocks) for block in self.blocks),
-        ):
-            if word == "BREAKTHROUGH":
-                raise InputError(f"{self.where}: BREAKTHROUGH is not supported. Remove it.")
-            if word not in known:
+def read_ert(
+    path: Path, start: datetime, date_order: str | None = None, decimal: str | None = None
+) -> ErtFile:
+    """All that can be matched; the rest is named in notes. `start` places two-digit years.
+
+    As in ERT, the day comes first in 03/02/2020, unless `date_order` says otherwise.
+    """
+    reader = _Reader(start, date_order or "dmy", decimal)
+    reader.read(path, 0)
+    for kind, names in reader.passed_over.items():
+        note(f"{path}: {kind} is not supported, and is passed over: {listing(names)}.")
+    reader.found.readings = with_data(reader.found.readings, path)
+    return reader.found
+
+
+class _Reader:
+    def __init__(self, start: datetime, date_order: str, decimal: str | None) -> None:
+        self._start, self._date_order, self._decimal = start, date_order, decimal
+        self._seen: set[Path] = set()
+        self.found = ErtFile()
+        self.passed_over: dict[str, list[str]] = defaultdict(list)
+
+    def read(self, path: Path, depth: int) -> None:
+        self._seen.add(path.resolve())
+        for block in declarations(path, _SKIPPED):
+            if block.kind in _SKIPPED:
+                self._pass_over(block.kind, block)
+            elif block.kind == "SUMMARY_OBSERVATION":
+                self.found.readings.append(self._summary(block))
+            elif block.kind == "HISTORY_OBSERVATION":
+                self.found.history.append(self._history(block))
+            elif block.kind == "BLOCK_OBSERVATION":
+                self.found.readings += self._cells(block)
+            elif block.kind == "SUMMARY":
+                self._table(block, path)
+            elif block.kind == "INCLUDE":
+                self._include(block, path, depth + 1)
+            else:
                 raise InputError(
-                    f"{self.where}: {self.kind} does not take {word[:40]}. "
-                    f"{suggestion(word, (*keys, *blocks))}"
+                    f"{block.where}: ERT has no {block.kind[:40]}. "
+                    f"{suggestion(block.kind, (*_READ, *_SKIPPED))}"
                 )
 
-    def text(self, key: str) -> str:
-        if key not in self.values:
-            raise InputError(f"{self.where}: {self.kind} lacks {key}; add it.")
-        return self.values[key]
+    def _pass_over(self, what: str, block: Block) -> None:
+        self.passed_over[what].append(block.name or block.where.rpartition(", ")[2])
 
-    def number(self, key: str, default: float | None = None, least: float = 0.0) -> float:
-        if default is not None and key not in self.values:
-            return default
-        text = self.text(key)
-        if not is_number(text) or not least <= to_float(text) < 1e300:
-            wanted = "a number with a decimal point" + (", not below zero" if least == 0 else "")
-            raise InputError(f"{self.where}: {key} is '{text[:40]}'; give {wanted}.")
-        return to_float(text)
-
-    def errors(self, mode: str, error: float | None) -> Errors:
-        mode = self.values.get("ERROR_MODE", mode).upper()
-        if mode not in _MODES:
-            raise InputError(f"{self.where}: ERROR_MODE is {mode[:40]}. {suggestion(mode, _MODES)}")
-        size = self.number("ERROR", error)
-        if mode == "ABS":
-            return size, None, None
-        return None, size, self.number("ERROR_MIN", 0.1) if mode == "RELMIN" else None
-
-
-def is_ert_file(path: Path) -> bool:
-    try:
-        return _DECLARATION.search(read_text(path, MAX_BYTES)) is not None
-    except InputError:  # a workbook, or a fault that the table reader reports
-        return False
-
-
-def read_ert(path: Path, start: datetime) -> ErtFile:
-    """`start` places two-digit years."""
-    found = ErtFile()
-    for block in _Parser(path).declarations():
-        if block.kind == "SUMMARY_OBSERVATION":
-            found.readings.append(_summary(block, start))
-        elif block.kind == "HISTORY_OBSERVATION":
-            found.history.append(_history(block))
-        elif block.kind == "SUMMARY":
-            found.files.append(_table_file(block, path))
-            found.readings += read_observation_table(found.files[-1], start, "dmy")
+    def _include(self, block: Block, path: Path, depth: int) -> None:
+        file = _named_file(block.name, block, path)
+        if depth > MAX_INCLUDE_DEPTH:
+            raise InputError(f"{block.where}: includes may be {MAX_INCLUDE_DEPTH} deep at most.")
+        if file.resolve() in self._seen:
+            note(f"{block.where}: {file.name} has been read already, and counts once.")
         else:
-            raise InputError(
-                f"{block.where}: {block.kind[:40]} is not supported, since only summary data "
-                f"can be matched. Remove it, or use one of {', '.join(_KINDS)}."
-            )
-    return found
+            self.found.files.append(file)
+            self.read(file, depth)
 
-
-def _summary(block: _Block, start: datetime) -> Reading:
-    block.allow(("KEY", "VALUE", *_TIME_KEYS, *_ERROR_KEYS), ("LOCALIZATION",))
-    given = [key for key in _TIME_KEYS if key in block.values]
-    if len(given) != 1:
-        raise InputError(f"{block.where}: give one of DATE, DAYS, HOURS and RESTART.")
-    time: datetime | float | ReportStep
-    if given == ["DATE"]:
-        time = read_dates([block.text("DATE")], lambda _: block.where, start, "dmy")[0]
-    elif given == ["RESTART"]:
-        time = ReportStep(_whole(block, "RESTART"))
-    else:
-        time = block.number(given[0]) / (24 if given == ["HOURS"] else 1)
-    value = block.number("VALUE", least=-1e300)
-    return Reading(block.text("KEY"), time, value, block.where, *block.errors("ABS", None))
-
-
-def _history(block: _Block) -> HistoryRequest:
-    block.allow(_ERROR_KEYS, ("SEGMENT",))
-    if not block.name:
-        raise InputError(f"{block.where}: HISTORY_OBSERVATION needs a key, such as FOPR.")
-    segments = []
-    for part in block.blocks:
-        part.allow(("START", "STOP", *_ERROR_KEYS))
-        segments.append((_whole(part, "START"), _whole(part, "STOP"), part.errors("RELMIN", 0.1)))
-    return HistoryRequest(block.name, block.where, block.errors("RELMIN", 0.1), tuple(segments))
-
-
-def _table_file(block: _Block, path: Path) -> Path:
-    block.allow(("VALUES",), ("WELL",))
-    for well in block.blocks:
-        well.allow((), ("LOCALIZATION",))
-    file = path.parent / block.text("VALUES").replace("\\", "/")
-    if not file.is_file():
-        raise InputError(
-            f"{block.where}: there is no file {file}. Paths are relative to this file."
+    def _table(self, block: Block, path: Path) -> None:
+        block.allow(("VALUES",), ("WELL",))
+        for well in block.blocks:
+            well.allow((), ("LOCALIZATION", "BREAKTHROUGH"))
+            for part in well.blocks:
+                self._pass_over(part.kind, well)
+        file = _named_file(block.text("VALUES"), block, path)
+        self.found.files.append(file)
+        self.found.readings += read_observation_table(
+            file, self._start, self._date_order, decimal=self._decimal
         )
-    return file
 
+    def _summary(self, block: Block) -> Reading:
+        block.allow(("KEY", "VALUE", *_TIME_KEYS, *_ERROR_KEYS), ("LOCALIZATION",))
+        if block.blocks:
+            self._pass_over("LOCALIZATION", block)
+        time = self._time(block)
+        return self._reading(block.text("KEY"), time, block)
 
-def _whole(block: _Block, key: str) -> int:
-    number = block.number(key, least=-1e300 if key == "START" else 0)
-    if number != int(number):
-        raise InputError(f"{block.where}: {key} is {number:g}; give a whole number.")
-    return int(number)
-
-
-class _Parser:
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._tokens = (
-            (token, number)
-            for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), start=1)
-            for token in _TOKEN.findall(line)
-            if not token.startswith("--")
-        )
-        self._token, self._line = "", 1
-        self._advance()
-
-    def declarations(self) -> Iterator[_Block]:
-        while self._token:
-            where = self._where()
-            yield self._block(self._word(), where, 1)
-
-    def _block(self, kind: str, where: str, depth: int) -> _Block:
-        block = _Block(kind.upper(), "" if self._token in "{;" else self._word(), where)
-        if self._token == "{" and depth <= _MAX_DEPTH:
-            self._advance()
-            while self._token != "}":
-                self._entry(block, depth)
-            self._advance()
-        self._expect(";")
-        return block
-
-    def _entry(self, block: _Block, depth: int) -> None:
-        where = self._where()
-        key = self._word().upper()
-        if self._token != "=":
-            block.blocks.append(self._block(key, where, depth + 1))
+    def _cells(self, block: Block) -> Iterator[Reading]:
+        block.allow(("FIELD", "SOURCE", *_TIME_KEYS), ("OBS",))
+        if (name := block.text("FIELD").upper()) not in _CELL_KEYWORDS:
+            self._pass_over(f"BLOCK_OBSERVATION of {name[:40]}", block)
             return
-        if key in block.values:
-            raise InputError(f"{where}: {key[:40]} is given twice. Keep one.")
-        self._advance()
-        block.values[key] = self._word()
-        self._expect(";")
+        for point in block.blocks:
+            point.allow(("I", "J", "K", "VALUE", *_ERROR_KEYS))
+            cell = ",".join(str(point.whole(axis)) for axis in "IJK")
+            yield self._reading(f"{_CELL_KEYWORDS[name]}:{cell}", self._time(block), point)
 
-    def _word(self) -> str:
-        if self._token in ("", ";", "{", "}", "="):
-            raise self._unexpected("a name or value")
-        return self._advance()
+    def _history(self, block: Block) -> HistoryRequest:
+        block.allow(_ERROR_KEYS, ("SEGMENT",))
+        if not block.name:
+            raise InputError(f"{block.where}: HISTORY_OBSERVATION needs a key, such as FOPR.")
+        segments = []
+        for part in block.blocks:
+            part.allow(("START", "STOP", *_ERROR_KEYS))
+            steps = part.whole("START", least=-1e300), part.whole("STOP")
+            segments.append((*steps, self._errors(part, "RELMIN", 0.1)))
+        errors = self._errors(block, "RELMIN", 0.1)
+        return HistoryRequest(block.name, block.where, errors, tuple(segments))
 
-    def _expect(self, mark: str) -> None:
-        if self._token != mark:
-            raise self._unexpected(f"'{mark}'")
-        self._advance()
+    def _reading(self, key: str, time: datetime | float | ReportStep, block: Block) -> Reading:
+        value = unless_null(block.number("VALUE", least=-1e300))
+        return Reading(key, time, value, block.where, *self._errors(block, "ABS", None))
 
-    def _advance(self) -> str:
-        passed = self._token
-        self._token, self._line = next(self._tokens, ("", self._line))
-        return passed
+    def _time(self, block: Block) -> datetime | float | ReportStep:
+        given = [key for key in _TIME_KEYS if key in block.values]
+        if len(given) != 1:
+            raise InputError(f"{block.where}: give one of DATE, DAYS, HOURS and RESTART.")
+        if given == ["DATE"]:
+            texts = [block.text("DATE")]
+            return read_dates(texts, lambda _: block.where, self._start, self._date_order)[0]
+        if given == ["RESTART"]:
+            return ReportStep(block.whole("RESTART"))
+        return block.number(given[0]) / (24 if given == ["HOURS"] else 1)
 
-    def _where(self) -> str:
-        return f"{self._path}, line {self._line}"
+    def _errors(self, block: Block, mode: str, error: float | None) -> Errors:
+        mode = block.values.get("ERROR_MODE", mode).upper()
+        if mode not in MODES:
+            raise InputError(f"{block.where}: ERROR_MODE is {mode[:40]}. {suggestion(mode, MODES)}")
+        size = block.number("ERROR", error)
+        if mode == "RELMIN":
+            return None, size, block.number("ERROR_MIN", DEFAULT_FLOOR)
+        if "ERROR_MIN" in block.values:
+            self._pass_over("ERROR_MIN without ERROR_MODE = RELMIN", block)
+        return (size, None, None) if mode == "ABS" else (None, size, None)
 
-    def _unexpected(self, wanted: str) -> InputError:
-        found = f"'{self._token[:40]}'" if self._token else "the end of the file"
-        return InputError(
-            f"{self._where()}: expected {wanted} before {found}. Entries are written KEY = value; "
-            "and blocks end in };"
-        )
+
+def _named_file(name: str, block: Block, path: Path) -> Path:
+    file = path.parent / name.replace("\\", "/")
+    try:
+        if file.is_file():
+            return file
+    except OSError:  # a name that is too long
+        pass
+    raise InputError(f"{block.where}: there is no file {file}. Paths are relative to this file.")

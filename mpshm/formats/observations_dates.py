@@ -56,6 +56,12 @@ def read_dates(
     return [dates[text] for text in texts]
 
 
+def stated_order(pattern: str) -> str | None:
+    """The order that a pattern such as `dd/mm/yyyy` gives, if the year comes last in it."""
+    match = re.search(r"\b(d+\W+m+|m+\W+d+)\W+y+\b", pattern.lower())
+    return None if match is None else "dmy" if match[1][0] == "d" else "mdy"
+
+
 def _order(texts: Sequence[str], where: Callable[[int], str]) -> str:
     found = [(row, m) for row, text in enumerate(texts) if (m := _NUMERIC.fullmatch(_day(text)))]
     if any(int(m[1]) > 12 for _, m in found):

@@ -5,6 +5,9 @@ import pytest
 
 from mpshm import InputError, Observations, SimulationError
 from mpshm.deck import DeckSettings, ObservedDeck
+from mpshm.deck.keys import Keys
+from mpshm.formats.rsm import read_rsm
+from mpshm.model.notes import collected_notes
 from tests.deck.decks import PARTS, SHAPE, run_wheel, small_deck
 
 HEADER = "key,date,value,error\n"
@@ -15,7 +18,10 @@ WCONHIST
 'P 1' OPEN LRAT 20 0 4* 190 /
 /
 WEFAC
-'P 1' 0.5 /
+'P 1' 0.625 /
+/
+GEFAC
+PROD 0.8 /
 /
 TSTEP
 10 /
@@ -128,9 +134,98 @@ def test_settings_that_would_do_nothing_are_refused(deck, bind, table, message):
         bind(deck, HEADER + "FOPR,2020-01-11,5,1\n", **table)
 
 
-def test_a_title_in_another_unit_system_is_refused(deck, bind):
-    with pytest.raises(InputError, match=r"stb/d, but the deck is METRIC\. Convert it to SM3/DAY"):
-        bind(deck, "days,FOPR (stb/d)\n10,5\n", error=1)
+def test_units_are_converted_to_the_decks(deck, bind):
+    text = """days,FOPR,FOPR error,WBHP:P 1,WBHP std,FWCT,FWCT error,FOPT,FOPT error
+,stb/d,,psig,bar,%,,10^3 sm3,%
+10,300,30,2800,2,40,5,2,10
+"""
+    with collected_notes() as notes:
+        observed = bind(deck, text).observations
+    np.testing.assert_allclose(observed.values, [47.696188, 194.066454, 0.4, 2000])
+    np.testing.assert_allclose(observed.errors, [4.7696188, 2, 0.05, 200])
+    assert len(notes) == 4 and "FOPR: converted from stb/d to SM3/DAY" in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("days,FOPR (t/d)\n10,5\n", "line 2: FOPR is in 't/d'.*such as SM3/DAY"),
+        ("# Oil rates in stb/d\ndays,FOPR\n10,5\n", "above the table says 'stb/d'"),
+        ("Units: FIELD\ndays,FPR\n10,5\n", "above the table says 'Units: FIELD'"),
+        ("days,FPR\n10,-100\n", "line 2: FPR is -100, but it cannot be negative"),
+        ("days,FPR\n10,-999\n", r"no observation that can be matched.*FPR \(line 2\)"),
+        ("SEISMIC_OBSERVATION s { CSV=a--b.csv; };", "SEISMIC_OBSERVATION is not supported"),
+        ("key,days,value\nBHP:P 1,10,5\n", "Write WBHP:P 1"),
+    ],
+)
+def test_what_cannot_be_converted_or_used_is_refused(deck, bind, text, message):
+    with pytest.raises(InputError, match=message):
+        bind(deck, text, error=1)
+
+
+def test_noise_below_zero_and_a_title_in_the_decks_units_pass(deck, bind):
+    text = "METRIC units: stb/d converted to sm3/d\ndays,FWPR,FORM\n10,-2,1\n"
+    assert rows(bind(deck, text, error=1).observations) == [("FWPR", 10, -2, 1)]
+
+
+def test_history_keys_are_compared_with_the_simulated_key(deck, bind):
+    text = "days,WOPRH:P 1,WOPR:P 1,WBHPH:P 1,FOPR:FIELD\n10,40,55,0,7\n"
+    with collected_notes() as notes:
+        observed = bind(deck, text, error={"WOPRH": 2, "FOPR": 1}).observations
+    assert rows(observed) == [("WOPR:P 1", 10, 40, 2), ("FOPR", 10, 7, 1)]
+    for said, words in zip(notes, ["over: WOPR.", "WOPRH with WOPR", "of zero"], strict=True):
+        assert words in said
+
+
+def test_settings_that_are_passed_over_are_named(deck, history_deck, bind):
+    text = HEADER + "FOPR,2020-01-11,5,1\nFWPR,2020-01-11,5,1\nWOPR:NEW,2020-01-11,5,1\n"
+    with collected_notes() as notes:
+        bound = bind(deck, text, only_keys="F?PR", relative_error=0.1, sheet="A")
+        bind(history_deck, date_order="mdy")
+    assert bound.observations.keys == ("FOPR", "FWPR")
+    expected = ["`sheet`", "leaves out WOPR:NEW", "`relative_error` has no effect", "`date_order`"]
+    for said, words in zip(notes, expected, strict=True):
+        assert words in said
+
+
+def test_a_vol_file_gives_what_the_deck_can_be_compared_with(history_deck, bind):
+    text = """*FIELD
+*DAILY
+*DATE *OIL *GAS *WINJ
+*NAME 'P 1'
+10.01.2020 100 7 0
+31.01.2020 100 7 0
+*NAME I-1
+10.01.2020 0 0 200
+*NAME P9
+10.01.2020 5 0 0
+"""
+    with collected_notes() as notes:
+        observed = bind(history_deck, text).observations
+    assert observed.keys == ("WOPR:P 1", "WWIR:I-1") and observed.days.tolist() == [10, 10]
+    # The producer flows half of the time.
+    np.testing.assert_allclose(observed.values, [31.797459, 31.797459])
+    np.testing.assert_allclose(observed.errors, 0.1 * observed.values)
+    for words in ("has no gas", "no well 'P9'", "1 of 3", "efficiency", "No error is given"):
+        assert any(words in said for said in notes)
+
+
+def test_flows_own_run_summary_reads_as_its_history(history_deck, bind, tmp_path):
+    keys = ["WOPR:P 1", "WOPRH:P 1", "WBHPH:P 1", "WWIRH:I-1", "FOPTH", "GOPRH:FIELD", "FPR"]
+    keys += ["BPR:4,3,2", "RPR:1", "COPR:P 1:4,3,1", "WSTAT:P 1", "WWCTH:P 1", "GWIRH:INJ"]
+    path = history_deck.stage(tmp_path / "run", {}, keys=keys, three_phase=True)
+    path.write_text(path.read_text().replace("\nSCHEDULE", "\nRUNSUM\nSCHEDULE", 1))
+    summary, rsm = run_wheel(path), path.with_suffix(".RSM")
+    printed, known = read_rsm(rsm, history_deck.start), Keys(history_deck, strict=False)
+    for key in set(keys) - {"WSTAT:P 1"}:
+        values = [reading.value for reading in printed if known.resolve(reading.key, "")[0] == key]
+        np.testing.assert_allclose(values, summary[key], rtol=1e-5, atol=1e-5)
+
+    observed = bind(history_deck, observations=rsm).observations
+    at_reports = [row[:3] for row in rows(observed) if row[1] in (10, 20)]
+    assert [row[1:] for row in at_reports if row[0] == "WOPR:P 1"] == [(10, 20), (20, 15)]
+    assert ("WBHP:P 1", 10, 190) in at_reports
+    assert "GOPR:FIELD" in observed.keys and "FPR" not in observed.keys
 
 
 def test_errors_come_from_the_file_then_the_case_and_have_a_floor(deck, bind):
@@ -169,12 +264,13 @@ def test_the_decks_own_history_needs_no_file(history_deck, bind):
 
 
 def test_history_is_what_flow_reports_as_history(history_deck, bind, tmp_path):
-    bound = bind(history_deck, history=["FOPR", "FOPT", "WWCTH", "WLPR:P*", "WWPT", "FWIT"])
+    asked = ["FOPR", "FOPT", "WWCTH", "WLPR:P*", "WWPT", "FWIT", "GOPR", "GOPT:PROD"]
+    bound = bind(history_deck, history=asked)
     keys = [f"{key[:4]}H{key[4:]}" for key in bound.observations.keys]
     summary = run_wheel(bound.stage(tmp_path / "run", {}, keys=keys, three_phase=True))
     steps = summary.steps(bound.observations.days)
     reported = [summary[key][step] for key, step in zip(keys, steps, strict=True)]
-    assert len(reported) == 13
+    assert len(reported) == 19
     np.testing.assert_allclose(bound.observations.values, reported, rtol=1e-6)
 
 

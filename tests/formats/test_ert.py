@@ -3,16 +3,17 @@ from datetime import datetime
 import pytest
 
 from mpshm import InputError
-from mpshm.formats.ert import is_ert_file, read_ert
-from mpshm.formats.observations import ReportStep
+from mpshm.formats.ert import is_ert, read_ert
+from mpshm.formats.reading import ReportStep
+from mpshm.model.notes import collected_notes
 
 
 @pytest.fixture
 def read(tmp_path):
-    def found(text):
+    def found(text, **options):
         (tmp_path / "obs").write_text(text)
-        assert is_ert_file(tmp_path / "obs")
-        return read_ert(tmp_path / "obs", datetime(2010, 1, 1))
+        assert is_ert(text)
+        return read_ert(tmp_path / "obs", datetime(2010, 1, 1), **options)
 
     return found
 
@@ -52,7 +53,7 @@ def test_the_csv_form(read, tmp_path):
     )
     found = read("SUMMARY { VALUES = values.csv; WELL P-1 { LOCALIZATION { EAST=1; }; }; };")
     assert [reading.key for reading in found.readings] == ["WOPR:P-1", "RPR:8", "BPR:1,2,3"]
-    assert found.files == [tmp_path / "values.csv"] and not is_ert_file(found.files[0])
+    assert found.files == [tmp_path / "values.csv"] and not is_ert(found.files[0].read_text())
 
 
 @pytest.mark.parametrize(
@@ -66,7 +67,9 @@ def test_the_csv_form(read, tmp_path):
         ("SUMMARY_OBSERVATION a { KEY=FOPR DAYS=1; };", "expected ';' before 'DAYS'"),
         ("SUMMARY_OBSERVATION a { KEY=FOPR;", "the end of the file"),
         ("HISTORY_OBSERVATION a " + "{ SEGMENT " * 5000, "expected ';'"),
-        ("GENERAL_OBSERVATION a { DATA=X; };", "GENERAL_OBSERVATION is not supported"),
+        ("SUMARY_OBSERVATION a { DATA=X; };", "Did you mean 'SUMMARY_OBSERVATION'"),
+        ("GENERAL_OBSERVATION a { DATA=X;", "the end of the file"),
+        ('include "gone.obs";', "no file .*gone.obs"),
         ("SUMMARY { VALUES = gone.csv; };", "no file .*gone.csv"),
     ],
     ids=lambda text: text[-30:],
@@ -74,3 +77,49 @@ def test_the_csv_form(read, tmp_path):
 def test_a_bad_file_is_refused_with_its_line(read, text, message):
     with pytest.raises(InputError, match=f"obs, line 2: .*{message}"):
         read("\n" + text)
+
+
+def test_a_mixed_file_gives_what_can_be_matched_and_names_the_rest(read):
+    with collected_notes() as notes:
+        found = read("""GENERAL_OBSERVATION G1 { DATA=X; INDEX_LIST = 1, 2, 5; OBS_FILE=x.txt; };
+SEISMIC_OBSERVATION S1 { CSV=maps/top--mean.csv; }; -- a comment
+SUMMARY_OBSERVATION a { KEY=FOPR; DAYS=1; VALUE=5; ERROR=1; ERROR_MIN=3; LOCALIZATION { }; };
+SUMMARY_OBSERVATION b { KEY=FWPR; DAYS=1; VALUE=-999; ERROR=1; };
+BLOCK_OBSERVATION R1 { FIELD=PRESSURE; DAYS=2; OBS p { I=1; J=2; K=3; VALUE=200; ERROR=4; }; };
+BLOCK_OBSERVATION R2 { FIELD=RS; DAYS=2; };
+RFT_OBSERVATION R3 { CSV=rft.csv; }; GENERAL_OBSERVATION G2;""")
+    assert [(r.key, r.time, r.value, r.error) for r in found.readings] == [
+        ("FOPR", 1, 5, 1),
+        ("BPR:1,2,3", 2, 200, 4),
+    ]
+    for words in ("G1 and G2", "S1", "R2", "R3", "ERROR_MIN", "LOCALIZATION", "FWPR (line 4)"):
+        assert sum(words in said.partition(": ")[2] for said in notes) == 1
+
+
+def test_includes_are_followed_once_from_their_own_folder(read, tmp_path):
+    line = "SUMMARY_OBSERVATION {{ KEY=FOPR; DAYS={}; VALUE=1; ERROR=1; }};\n"
+    (tmp_path / "more obs").mkdir()
+    (tmp_path / "more obs" / "a--1.obs").write_text(line.format(1) + "include b.obs;")
+    (tmp_path / "more obs" / "b.obs").write_text(line.format(2) + "INCLUDE '../obs';")
+    with collected_notes() as notes:
+        found = read('include "more obs/a--1.obs";')
+    assert [reading.time for reading in found.readings] == [1, 2]
+    assert [file.name for file in found.files] == ["a--1.obs", "b.obs"]
+    assert "obs has been read already" in notes[0]
+
+
+def test_the_cases_date_order_and_decimal_mark_apply(read, tmp_path):
+    (tmp_path / "v.csv").write_text("keyword;value;error;date\nFOPR;1.234;1;03/02/2010\n")
+    text = (
+        "SUMMARY {VALUES=v.csv;}; SUMMARY_OBSERVATION {KEY=FPR;DATE=03/02/2010;VALUE=1;ERROR=1;};"
+    )
+    table, inline = read(text, date_order="mdy", decimal=",").readings
+    assert table.time == inline.time == datetime(2010, 3, 2) and table.value == 1234
+    assert {r.time for r in read(text, decimal=",").readings} == {datetime(2010, 2, 3)}
+
+
+def test_drogons_file(public_data):
+    with collected_notes() as notes:
+        found = read_ert(public_data / "drogon" / "drogon.obs", datetime(2018, 1, 1))
+    assert len(found.readings) == 88 and found.readings[6].time == datetime(2019, 11, 2)
+    assert len(notes) == 1 and "TRACER_OBS" in notes[0] and "AMP_2020_2018_BASE" in notes[0]

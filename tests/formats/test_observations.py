@@ -5,6 +5,7 @@ import pytest
 
 from mpshm import InputError
 from mpshm.formats.observations import read_observation_table
+from mpshm.model.notes import collected_notes
 
 START = datetime(2020, 1, 1)
 APRIL, JULY = datetime(2020, 4, 10), datetime(2020, 7, 19)
@@ -31,6 +32,11 @@ def plain(readings):
         "Rates\n\nValue;Std;Date;Key;Note\n8,5;0,5;{0};WOPR:P1;a\n7;0,25;{1};WOPR:P1\n3;1;{1};FWPR",
         "keyword,well,value,error,date\nWOPR,P1,8.5,.5,{0}\nWOPR,P1,7,.25,{1}\nFWPR,,3,1,{1}\n",
         "DATE,WOPR:P1 (sm3/d),WOPR:P1 error,FWPR,FWPR_std,Note\n{0},8.5,.5,,,a\n{1},7,.25,3,1,\n",
+        "date,WOPR:P1,sd,FWPR,sd\n{0},8.5,.5,-999.25,\n{1},7,.25,3,1\n",
+        "DATE,REAL,FLAG,WOPR:P1,FWPR,error FWPR,WOPR stdev\n{0},0,1,8.5,,,.5\n{1},0,1,7,3,1,.25",
+        "DATE,WOPR,FWPR,FWPR err,err\n,SM3/DAY,SM3/DAY\n,P1,FIELD\n{0},8.5,,,.5\n{1},7,3,1,.25\n",
+        "date        WOPR:P1  FWPR  std   FWPR std\n{0}      8.5        0.5\n"
+        "{1}        7     3  0.25  1\n",
         "date,well,WOPR,FWPR,error\n{0},P1,8.5,NA,.5\n{1},P1,7,,.25\n{1},,,3,1\n",
     ],
 )
@@ -99,17 +105,85 @@ def test_relative_errors_and_floors(read):
         ("key,date,value\nFOPR,2020-02-30,1\n", "line 2: '2020-02-30' is not a date"),
         ("key,date,value\nFOPR,100,1\n", "call the column 'days'"),
         ("key,date,value\nFOPR,2020-04-10T00:00+02:00,1\n", "no time zone"),
-        ("key,date,value\nFOPR,2020-04-10,nan\n", "line 2"),
+        ("key,date,value\nFOPR,2020-04-10,shut\n", "line 2"),
+        ("date,well,WOPR,BHP\n2020-04-10,P1,1,1\n", "call the column WBHP;"),
+        ("date,FOPR,P1:WOPR\n2020-04-10,1,1\n", "'P1:WOPR' as a key"),
+        ("date,FOPR,FWPR,error,std\n2020-04-10,1,1,1,1\n", "not clear whose errors"),
+        ("date,FWCT (%),error\n2020-04-10,40,2%\n", "points or a share"),
         ("key,date,value,error\nFOPR,2020-04-10,1,-1\n", "line 2: 'error' is -1"),
         ("date,oil,water\n2020-04-10,1,1\n", "one for each key"),
         ("date,FOPR,WOPR_P1\n2020-04-10,1,1\n", "'WOPR_P1' as a key"),
         ("date,FOPR,FOPR\n2020-04-10,1,1\n", "more than one 'FOPR'"),
         ("date,FOPR,FWPR error\n2020-04-10,1,1\n", "no column of values"),
-        ("year,month,day,FOPR\n2020,4,10,1\n", "one 'date' column"),
+        ("year,month,FOPR\n2020,4,1\n", "one 'date' column"),
         ("date,FOPR\n,1\n", "line 2 has no date"),
-        ("time (years),FOPR\n1,1\n", "time is in 'years'"),
+        ("time (months),FOPR\n1,1\n", "time is in 'months'"),
     ],
 )
 def test_a_bad_table_is_refused(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells", "errors"),
+    [
+        ("error,error_mode", "0.05,REL", (None, 0.05, None)),
+        ("error,error_mode", "0.05,RELMIN", (None, 0.05, 0.1)),
+        ("error,min_error", "1%,5", (None, 0.01, 5)),
+        ("relative_error", "0.02", (None, 0.02, None)),
+        ("Rel. error (%)", "2", (None, 0.02, None)),
+        ("error %", "2", (None, 0.02, None)),
+        ("error_pct", "2", (None, 0.02, None)),
+        *(
+            (title, "0.5", (0.5, None, None))
+            for title in ("std", "StDev", "SD", "err", "obs_error")
+        ),
+        ("error", "-999", (None, None, None)),
+    ],
+)
+def test_error_columns_work_in_every_layout(read, titles, cells, errors):
+    own = ",".join(f"WOPR:P1 {title}" for title in titles.split(","))
+    for text in (
+        f"key,days,value,{titles}\nWOPR:P1,1,40,{cells}\n",
+        f"days,WOPR:P1,{titles}\n1,40,{cells}\n",
+        f"days,well,WOPR,{titles}\n1,P1,40,{cells}\n",
+        f"days,WOPR:P1,{own}\n1,40,{cells}\n",
+    ):
+        (one,) = read(text)
+        assert (one.key, one.error, one.relative, one.floor) == ("WOPR:P1", *errors)
+
+
+def test_a_well_may_be_called_sd(read):
+    assert [r.key for r in read("days,WOPR:SD,WOPR:A_SD\n1,2,3\n")] == ["WOPR:SD", "WOPR:A_SD"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,FOPR,error\n(hours),(stb/d),%\n48,300,5\n",
+        "time (h),FOPR stb/d,error (%)\n48,300,5\n",
+        "key,hours,value,error\n,,stb/d,%\nFOPR,48,300,5\n",
+        "key,days,value,unit,error\nFOPR,2,300,stb/d,5%\n",
+        "days,FOPR,units,error\n2,300,stb/d,5%\n",
+    ],
+)
+def test_units_count_wherever_they_stand(read, text):
+    assert [(r.time, r.unit, r.relative) for r in read(text)] == [(2, "stb/d", 0.05)]
+
+
+def test_dates_in_parts_or_under_their_pattern(read):
+    assert read("year,month,day,FOPR\n2020,4,10,1\n")[0].time == APRIL
+    assert read("day,month,year,FOPR\n10,Apr,20,1\n")[0].time == APRIL
+    assert read("date (mm/dd/yyyy),FOPR\n04/10/2020,1\n")[0].time == APRIL
+    assert read("date,FOPR\ndd/mm/yy,sm3/d\n10/04/20,1\n")[0].time == APRIL
+
+
+def test_null_marks_and_unread_columns_are_named(read):
+    with collected_notes() as notes:
+        wide = read("days,FOPR,FPR,REAL,oil,thp\n1,40,-999,0,1,1\n2,1e30,190,0,1,1\n")
+        long = read("key,days,value,source\nFOPR,1,40,a\nFPR,1,,a\nFPR,2,190,a\nFOPR,2,NaN,a\n")
+    assert plain(wide) == plain(long) == [("FOPR", 1, 40, None), ("FPR", 2, 190, None)]
+    expected = ["WTHP", "FOPR (line 3) and FPR (line 2)", "REAL, oil and thp", "line 5", "source"]
+    for said, words in zip(notes, expected, strict=True):
+        assert words in said
