@@ -2,24 +2,45 @@
 
 from mpshm.deck.deck import Deck, read_deck
 from mpshm.deck.observed import ObservedDeck
+from mpshm.deck.physics import (
+    OPTIONS,
+    Fluids,
+    SaturationFunctions,
+    face_vectors,
+    fault_sides,
+    half_transmissibilities,
+    options_in,
+)
 from mpshm.deck.process import error_lines, run_command, scratch_folder
+from mpshm.deck.refusals import raise_refusal, refused_keywords
 from mpshm.deck.rock import PROPERTIES
+from mpshm.deck.schedule import Entry
 from mpshm.deck.settings import DeckSettings
 from mpshm.deck.summary import Summary, read_summary
 from mpshm.deck.wells import Connection, Period, Well
 
 __all__ = [
+    "OPTIONS",
     "PROPERTIES",
     "Connection",
     "Deck",
     "DeckSettings",
+    "Entry",
+    "Fluids",
     "ObservedDeck",
     "Period",
+    "SaturationFunctions",
     "Summary",
     "Well",
     "error_lines",
+    "face_vectors",
+    "fault_sides",
+    "half_transmissibilities",
+    "options_in",
+    "raise_refusal",
     "read_deck",
     "read_summary",
+    "refused_keywords",
     "run_command",
     "scratch_folder",
 ]

@@ -61,7 +61,7 @@ class Calendar:
                 yield keyword
             elif wanted:
                 text = self._dates(wanted) if keyword.name == "DATES" else self._steps(now, wanted)
-                yield replace(keyword, text="-- Report times set by mpshm\n" + text)
+                yield replace(keyword, text=text.replace("\n", " -- Times set by mpshm\n", 1))
             if end >= times[-1]:
                 return
             now = end

@@ -20,6 +20,21 @@ TOLERANCE = 1e-3
 CELL_STEPS = 250_000
 """The comparison covers no more report steps than this, over the number of active cells."""
 _STATIC = ("PORV", "TRANX", "TRANY", "TRANZ", "TRANNNC")
+_Outcome = tuple[Summary, dict[str, Array]]
+
+_SAME = (
+    "The deck's own rock gives the same answer staged and as found{span}: the largest difference "
+    "is {rest:.3%}."
+)
+_TIMES = (
+    "The observation times split the deck's time steps, which moves the answer{span} by up to "
+    "{moved}. That is the simulator's time-step error, and shorter steps reduce it. The rest of "
+    "staging moves it by {rest:.3%}."
+)
+_RELEASES = (
+    "Staged and as found, the deck ran in two releases of Flow, which differ{span} by up to "
+    "{moved}. Within one release, staging moves the answer by {rest:.3%}."
+)
 
 
 @dataclass(frozen=True)
@@ -44,15 +59,19 @@ def check_staging(
     run: Simulator,
     keys: Sequence[str],
     days: Array,
-    *,
-    three_phase: bool = False,
+    three_phase: bool,
+    two_phase_run: Simulator | None,
 ) -> list[str]:
-    """Sentences on how the deck's own rock runs staged, with `days` added, and as found."""
-    compared = _compared_days(deck)
-    added = np.setdiff1d(deck.report_days_with(days, compared[-1]), compared)
-    rock = {name: deck.properties[name] for name in ("permx", "poro", "ntg")}
+    """Sentences on how the deck's own rock runs staged, with `days` added, and as found.
 
-    def outcome(staged: bool, days: Array) -> tuple[Summary, dict[str, Array]]:
+    A difference is traced by further runs, each with one likely cause less.
+    """
+    compared = _compared_days(deck)
+    added = np.setdiff1d(deck.report_days_with(days, compared[-1]), compared).tolist()
+    rock = {name: deck.properties[name] for name in ("permx", "poro", "ntg")}
+    reference = two_phase_run or run
+
+    def outcome(simulator: Simulator, staged: bool, days: list[float]) -> _Outcome:
         with scratch_folder() as folder:
             path = deck.stage(
                 folder,
@@ -60,45 +79,39 @@ def check_staging(
                 days=days,
                 until=compared[-1],
                 keys=keys,
-                three_phase=staged and three_phase,
+                three_phase=three_phase and (staged or not two_phase_run),
             )
-            summary = run(path)
+            summary = simulator(path)
             summary.steps(compared)
             return summary, _static_arrays(path)
 
     try:
-        found, found_arrays = outcome(False, added[:0])
+        found, found_arrays = outcome(reference, False, [])
     except (SimulationError, InputError) as error:
+        if isinstance(error, InputError) and not two_phase_run:
+            raise
         return [f"Staging is not checked, because the deck does not run as found. {error}"]
-    try:
-        staged, staged_arrays = outcome(True, added)
-        difference = largest_difference(staged, found, keys, compared)
-        timing = None
-        if len(added) and difference and difference.share > TOLERANCE:
-            timing = difference
-            difference = largest_difference(outcome(True, added[:0])[0], found, keys, compared)
-    except (SimulationError, InputError) as error:
-        return [f"Staging changes the answer: the deck runs as found, but not staged. {error}"]
 
+    trials = [("", run, added)]
+    trials += [(_TIMES, run, [])] if added else []
+    trials += [(_RELEASES, reference, [])] if two_phase_run else []
     whole = len(compared) == len(deck.report_days)
     span = "" if whole else f" over the first {compared[-1]:g} of {deck.report_days[-1]:g} days"
-    sentences = list(_static_changes(staged_arrays, found_arrays))
-    if difference is None:
-        sentences.append("Staging is not checked, because the runs wrote none of the keys.")
-    elif difference.share > TOLERANCE:
-        sentences.append(f"Staging changes the answer{span} by up to {difference}.")
-    elif timing:
-        sentences.append(
-            f"The observation times split the deck's time steps, which moves the answer{span} by "
-            f"up to {timing}. That is the simulator's time-step error, and shorter steps reduce "
-            f"it. The rest of staging moves it by {difference.share:.3%}."
-        )
-    else:
-        sentences.append(
-            f"The deck's own rock gives the same answer staged and as found{span}: "
-            f"the largest difference is {difference.share:.3%}."
-        )
-    return sentences
+    before = None
+    for cause, simulator, split in trials:
+        try:
+            staged, arrays = outcome(simulator, True, split)
+        except SimulationError as error:
+            return [f"Staging changes the answer: the deck runs as found, but not staged. {error}"]
+        difference = largest_difference(staged, found, keys, compared)
+        changes = list(_static_changes(arrays, found_arrays)) if simulator is reference else []
+        if difference is None:
+            return [*changes, "Staging is not checked, because the runs wrote none of the keys."]
+        if difference.share <= TOLERANCE:
+            verdict = cause or _SAME
+            return [*changes, verdict.format(span=span, moved=before, rest=difference.share)]
+        before = difference
+    return [*changes, f"Staging changes the answer{span} by up to {before}."]
 
 
 def largest_difference(
@@ -119,7 +132,7 @@ def largest_difference(
         keyword = key.partition(":")[0]
         # Water or gas that has yet to arrive is a trace, which differs by any factor.
         oil = scales.get(f"{keyword[0]}O{keyword[2:]}", 0.0) if keyword[2:3] == "P" else 0.0
-        scale = max(scales[keyword], 0.01 * (1.0 if keyword[1:] == "WCT" else oil), 1e-9)
+        scale = max(scales[keyword], 1.0 if keyword[1:] == "WCT" else oil, 1e-9)
         shares = np.nan_to_num(np.abs(ours - theirs) / scale, nan=np.inf)
         n = int(shares.argmax())
         differences.append(Difference(float(shares[n]), key, days[n], ours[n], theirs[n]))

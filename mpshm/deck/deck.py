@@ -11,13 +11,18 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpshm.deck import staging, tables, wells
+from mpshm.deck import dropping, staging, tables, wells
 from mpshm.deck.calendar import SAME_TIME, Calendar, read_calendar
 from mpshm.deck.geometry import Geometry
+from mpshm.deck.history_control import keep_injectors
+from mpshm.deck.limits import checked_shape
+from mpshm.deck.local_grids import move_to_host_cells
+from mpshm.deck.operations import with_operations_done
 from mpshm.deck.parser import PROBE_KEYWORDS, Record, parse
+from mpshm.deck.phases import without_unused_tables
 from mpshm.deck.relative_permeability import RelativePermeability
 from mpshm.deck.rock import CellProperties
-from mpshm.deck.schedule import read_periods
+from mpshm.deck.schedule import Entry, read_entries, read_periods
 from mpshm.deck.source import Source, read_source
 from mpshm.deck.template import Template
 from mpshm.deck.third_phase import add_third_phase
@@ -27,7 +32,6 @@ from mpshm.model.arrays import Array, Properties, Shape
 from mpshm.model.errors import InputError
 from mpshm.model.grid import Grid
 
-MAX_REPORT_STEPS = 100_000
 _REGIONS = ("SATNUM", "PVTNUM", "EQLNUM", "FIPNUM")
 _LEAST_PORE_VOLUME = 1e-6
 
@@ -41,12 +45,24 @@ def read_deck(
     strict: bool = True,
     parameters: Mapping[str, float] | None = None,
     relative_permeability: Sequence[RelativePermeability] = (),
+    drop_keywords: Iterable[str] = (),
 ) -> "Deck":
     """Read a deck and everything it includes. Unless `strict`, keywords that opm lacks pass.
 
-    `parameters` gives each `<NAME>` in it a value.
+    `parameters` gives each `<NAME>` in it a value. The other arguments are those of a case.
     """
-    template = Template(read_source(Path(path).absolute()), relative_permeability)
+    source = dropping.drop_keywords(read_source(Path(path).absolute()), drop_keywords)
+    return deck_from(source, strict, parameters, relative_permeability)
+
+
+def deck_from(
+    source: Source,
+    strict: bool,
+    parameters: Mapping[str, float] | None,
+    curves: Sequence[RelativePermeability],
+) -> "Deck":
+    """The rest of `read_deck`, once the text is at hand."""
+    template = Template(keep_injectors(without_unused_tables(source)), curves)
     values = dict(parameters or {})
     source = template.fill(values)
     values = {name: values[name] for name in template.places}
@@ -75,15 +91,17 @@ class Deck:
         parameters: Mapping[str, float] | None = None,
         as_read: "Deck | None" = None,
     ) -> None:
-        self._source, self._strict, self._template = source, strict, template
-        self._as_read = as_read
+        self._strict, self._template, self._as_read = strict, template, as_read
         self.parameters = dict(parameters or {})
         """The value of each `<NAME>` in the deck."""
+        self.parameter_keywords = template.keywords if template else {}
+        """For each of them, the `(section, keyword)` pairs that it changes."""
         self.path, self.files = source.path, source.files
         self._folder = source.path.resolve().parent
-        shape = _shape(source)
-        _check_steps(source)
-        parsed = parse(source, shape, strict)
+        shape = checked_shape(source)
+        self._source = with_operations_done(source, shape, strict)
+        parsed = parse(self._source, shape, strict)
+        move_to_host_cells(parsed)
         self._records: dict[str, list[Record]] = defaultdict(list)
         for name, records in parsed["keywords"]:
             self._records[name] += records
@@ -97,6 +115,8 @@ class Deck:
         self._calendar = self._read_calendar(parsed)
         self.start = self._calendar.start
         self.report_days: Array = self._calendar.seconds / DAY
+        self.entries: tuple[Entry, ...] = read_entries(parsed["keywords"], self._calendar)
+        """The keywords in order, but for those of ACTIONX blocks."""
 
         self.geometry = Geometry(self._in_metres(parsed["geometry"]), shape)
         least_volume = self._least_pore_volume(parsed, shape)
@@ -112,9 +132,11 @@ class Deck:
         self.periods = read_periods(parsed, self._calendar, self.units, active)
         self.grid = self._make_grid(active)
         self._rock = CellProperties(
-            self.grid, self._arrays, least_volume, as_read.properties if as_read else None
+            self.grid, parsed["arrays"], least_volume, as_read.properties if as_read else None
         )
         self.properties: Properties = self._rock.own
+        self.least_pore_share: Array = self._rock.least_pore_share
+        """The share of its own pore volume that keeps each cell active; 0 where it is inactive."""
 
     def at(self, parameters: Mapping[str, ArrayLike]) -> "Deck":
         """The same deck with other values of its parameters. Other names are passed over.
@@ -136,6 +158,11 @@ class Deck:
     def records(self, name: str) -> list[Record]:
         """A keyword's records, by opm's item names; `"defaulted"` lists the items left out."""
         return self._records.get(name, [])
+
+    def where(self, message: str) -> str | None:
+        """The user's file and line of the first keyword that `message` names."""
+        keyword = self._source.named_in(message)
+        return keyword.where if keyword else None
 
     def tables(self, name: str) -> list[Array]:
         """A table keyword's 2D array for each region; an empty list if the deck lacks it."""
@@ -199,7 +226,8 @@ class Deck:
         keywords = staging.set_output(keywords, keys, restarts, keep_output)
         if three_phase:
             keywords = add_third_phase(keywords, self)
-        staging.write(keywords, self._rock.changed(properties), self._source.attachments, path)
+        pinch_all = any(r["PINCHOUT_OPTION"].upper() == "ALL" for r in self.records("PINCH"))
+        staging.write(keywords, self._rock.staged(properties, pinch_all), self._source, path)
         return path
 
     def _read_calendar(self, parsed: dict[str, Any]) -> Calendar:
@@ -215,7 +243,7 @@ class Deck:
         """GRIDUNIT may give the grid another unit than the deck's, which its keywords ignore."""
         if not self.records("GRIDUNIT") or "GDFILE" in self.keywords:
             return geometry
-        unit = self.records("GRIDUNIT")[-1]["LENGTH_UNIT"].upper()[:2]
+        unit = self.records("GRIDUNIT")[-1]["LengthUnit"].strip().upper()[:2]
         scale = {"FE": 0.3048, "CM": 0.01}.get(unit, 1.0) / self.units.length
         return {name: a * scale if name.isupper() else a for name, a in geometry.items()}
 
@@ -241,6 +269,7 @@ class Deck:
             active=active,
             wells={name: np.array(list(found)) for name, found in cells.items() if found},
             length_unit=self.units.labels["length"],
+            corner_points=self.geometry.corner_points(self.units.length),
         )
 
 
@@ -250,32 +279,3 @@ def _filled(as_read: Deck, items: tuple[tuple[str, float], ...]) -> Deck:
     template, values = as_read._template, dict(items)
     assert template is not None
     return Deck(template.fill(values), as_read._strict, template, values, as_read)
-
-
-def _shape(source: Source) -> Shape:
-    """Read before opm is, so that a grid past the limit is refused at once."""
-    keyword = source.find("DIMENS")
-    assert keyword is not None
-    counts = next(keyword.records(), [])
-    if len(counts) != 3 or not all(count.isdecimal() for count in counts):
-        raise InputError(f"{keyword.where}: DIMENS needs three whole numbers and a /.")
-    try:
-        return Grid([int(count) for count in counts]).shape
-    except InputError as error:
-        raise InputError(f"{keyword.where}: {error}") from None
-
-
-def _check_steps(source: Source) -> None:
-    total = 0
-    for keyword in source.keywords:
-        if keyword.name == "TSTEP":
-            for item in next(keyword.records(), []):
-                count, star, _ = item.partition("*")
-                total += int(count) if star and count.isdecimal() else 1
-        elif keyword.name == "DATES":
-            total += sum(1 for record in keyword.records() if record)
-        if total > MAX_REPORT_STEPS:
-            raise InputError(
-                f"{keyword.where}: the schedule is past the {MAX_REPORT_STEPS:,} report steps "
-                "allowed. Use longer steps."
-            )

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpshm.deck.comparison import Simulator, check_staging
-from mpshm.deck.deck import read_deck
+from mpshm.deck.deck import deck_from
+from mpshm.deck.dropping import drop_ignored, drop_keywords
 from mpshm.deck.gather import gather
 from mpshm.deck.settings import DeckSettings
+from mpshm.deck.source import read_source
 from mpshm.deck.summary import NAME_BYTES, Summary
 from mpshm.model.arrays import Array
 from mpshm.model.errors import InputError, SimulationError
@@ -34,12 +36,9 @@ class ObservedDeck:
         strict: bool = True,
         parameters: Mapping[str, float] | None = None,
     ) -> None:
-        self.deck = read_deck(
-            settings.deck,
-            strict=strict,
-            parameters=parameters,
-            relative_permeability=settings.relative_permeability,
-        )
+        source = drop_keywords(read_source(settings.deck.absolute()), settings.drop_keywords)
+        source = drop_ignored(source, settings.ignored_options)
+        self.deck = deck_from(source, strict, parameters, settings.relative_permeability)
         self.grid = self.deck.grid
         self.observations, self.held_out, self._files = gather(settings, self.deck, strict)
         parts = [_columns(part) for part in (self.observations, self.held_out) if part]
@@ -128,14 +127,18 @@ class ObservedDeck:
             return values, None, curves
         return values, _simulated(self.held_out, summary), curves
 
-    def check_staging(self, run: Simulator, *, three_phase: bool = False) -> list[str]:
+    def check_staging(
+        self, run: Simulator, *, three_phase: bool = False, two_phase_run: Simulator | None = None
+    ) -> list[str]:
         """Sentences on how the deck's own rock runs staged and as found.
 
-        `run` takes a .DATA file and returns its summary. A large deck is run for its first steps.
+        `run` takes a .DATA file and returns its summary. If it needs `three_phase`, the deck as
+        found goes to `two_phase_run` or, with none, gets the third phase too. A large deck is run
+        for its first steps only.
         """
         wells = [name for name, well in self.deck.periods[-1].wells.items() if well.connections]
         keys = list(dict.fromkeys([*self.curve_keys, *(f"WBHP:{name}" for name in wells)]))
-        return check_staging(self.deck, run, keys, self.days, three_phase=three_phase)
+        return check_staging(self.deck, run, keys, self.days, three_phase, two_phase_run)
 
     def notes(self) -> list[str]:
         """Sentences on what in the deck hides the matched properties from the flow."""
@@ -148,6 +151,11 @@ class ObservedDeck:
             )
         if "PORV" in assigned:
             notes.append("The deck sets PORV itself; there, porosity has no effect.")
+        rock = deck.properties
+        if count := np.sum((rock["permx"] == 0) & (rock["permy"] + rock["permz"] > 0)):
+            notes.append(
+                f"PERMX is 0 in {count:,} active cells; there, PERMY and PERMZ do not follow it."
+            )
         return notes
 
     def _field_keys(self) -> list[str]:

@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-GEOMETRY = ("COORD", "ZCORN", "DX", "DY", "DZ", "DXV", "DYV", "DZV")
+GEOMETRY = ("COORD", "ZCORN", "DX", "DY", "DZ", "DXV", "DYV", "DZV", "DEPTHZ")
+METRES = {"FE": 0.3048, "CM": 0.01}
 OPERATIONS = ("EQUALS", "COPY", "OPERATE", "OPERATER", "EQUALREG", "COPYREG", "ADD", "MULTIPLY")
 # After these, connections are as they were, and need not be read again.
 CONTROLS = ("WCONPROD", "WCONINJE", "WCONHIST", "WCONINJH", "WELTARG", "WEFAC", "GEFAC", "RPTRST")
@@ -35,7 +36,10 @@ def describe(deck: Any) -> dict[str, Any]:
 
     state = EclipseState(deck)
     schedule = Schedule(deck, state)
-    keywords = [(keyword.name, read_records(keyword)) for keyword in deck]
+    keywords, scheduled = [], False
+    for keyword in deck:
+        scheduled |= keyword.name == "SCHEDULE"
+        keywords.append((keyword.name, read_records(keyword, scheduled)))
     return {
         "keywords": keywords,
         "arrays": read_arrays(state.field_props(), keywords),
@@ -44,8 +48,11 @@ def describe(deck: Any) -> dict[str, Any]:
     }
 
 
-def read_records(keyword: Any) -> list[dict[str, Any]]:
+def read_records(keyword: Any, scheduled: bool) -> list[dict[str, Any]]:
+    """Cell arrays have none, as `read_arrays` gives them; but it lacks those of the schedule."""
     if len(keyword) == 1 and len(keyword[0]) == 1 and keyword[0][0].name() == "data":
+        if scheduled and keyword.name.startswith("MULT"):
+            return [{"data": keyword.get_raw_array(), "defaulted": ()}]
         return []
     records = []
     for record in keyword:
@@ -98,12 +105,29 @@ def read_geometry(deck: Any, grid: Any) -> dict[str, Any]:
     from opm.io.ecl import EclFile
 
     geometry = {name: deck[name].get_SI_array() for name in GEOMETRY if name in deck}
+    words = {
+        name: [item.get_str(0) for item in deck[name][0] if not item.__defaulted(0)] or [""]
+        for name in ("GRIDUNIT", "MAPUNITS")
+        if name in deck
+    }
+    axes = deck["MAPAXES"].get_raw_array() if "MAPAXES" in deck else None
     if "GDFILE" in deck:
         file = EclFile(deck["GDFILE"][0][0].get_str(0))
-        unit = file["GRIDUNIT"][0] if "GRIDUNIT" in file else "METRES"
-        metres = {"FEET": 0.3048, "CM": 0.01}.get(unit.strip(), 1.0)
+        held = {name: file[name] for name in ("GRIDUNIT", "MAPUNITS", "MAPAXES") if name in file}
+        axes, metres = held.pop("MAPAXES", axes), in_metres(held.get("GRIDUNIT", [""]))
+        words |= held
         geometry |= {name: metres * file[name].astype(float) for name in ("COORD", "ZCORN")}
+    # With MAP, the corners are in the map's coordinates already.
+    on_map = "MAP" in (word.strip().upper() for word in words.get("GRIDUNIT", []))
+    if axes is not None and not on_map:
+        geometry["map_axes"] = axes
+    if "MAPUNITS" in words:
+        geometry["map_unit"] = in_metres(words["MAPUNITS"])
     return geometry | {"depths": grid.getCellDepth(), "volumes": grid.getCellVolume()}
+
+
+def in_metres(words: list[str]) -> float:
+    return METRES.get(words[0].strip().upper()[:2], 1.0)
 
 
 def read_wells(schedule: Any, keywords: list[Any]) -> Iterator[tuple[int, dict[str, Any]]]:

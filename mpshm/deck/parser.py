@@ -1,7 +1,6 @@
 """Has opm parse a deck, and turns its complaints into messages about the user's own files."""
 
 import pickle
-import re
 import sys
 from importlib.util import find_spec
 from pathlib import Path
@@ -9,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from mpshm.deck.origins import Origins, write_deck
 from mpshm.deck.process import run_command, scratch_folder
-from mpshm.deck.source import Keyword, Source, add_to_section, write_text
+from mpshm.deck.source import Keyword, Source, add_to_section
+from mpshm.deck.staging import without_output
 from mpshm.model.arrays import Array, Shape
 from mpshm.model.errors import InputError, SimulationError
 
@@ -23,21 +24,22 @@ _NUMBERING = "MISCNUM"
 _KEEPER = "THCONR"
 PROBE_KEYWORDS = frozenset({"REGIONS", "ENDBOX", "EQUALS", "ADD", "COPY"})
 """What the parsed copy may gain in this way."""
-_PLACE = re.compile(r"\s*\b(?:[Ii]n|at):? \S*CASE\.DATA,? (?:at )?line:? (\d+)\.?")
+_STORAGE = (
+    "opm cannot set PERMX, PERMY, PERMZ, MULTZ or MINPVV, which it keeps for all cells, from an "
+    "array that it keeps for the active cells only. Give the resulting values instead"
+)
 
 
 def parse(source: Source, shape: Shape, strict: bool) -> dict[str, Any]:
     """What `opm_child.describe` finds, with `arrays` spread over the whole grid."""
-    keywords = list(source.keywords)
+    keywords = without_output(source.keywords)
     add_to_section(keywords, "REGIONS", _cell_numbers(shape))
     limits_vary = any(k.section == "GRID" and "MINPVV" in _code(k) for k in keywords)
     if limits_vary:
         first = next(n for n, keyword in enumerate(keywords) if keyword.name == "GRID") + 1
         keywords.insert(first, Keyword("", "EQUALS\nMINPVV 0 /\n/\n", "GRID"))
         add_to_section(keywords, "GRID", f"ENDBOX\nCOPY\nMINPVV {_KEEPER} /\n/\n")
-    answer = _ask("strict" if strict else "lenient", keywords, source.attachments)
-    if "error" in answer:
-        raise InputError(_message(answer["error"], keywords, source.path))
+    answer = _ask("strict" if strict else "lenient", keywords, source)
     cells = answer["arrays"].pop(_NUMBERING)
     if limits_vary:
         answer["arrays"]["MINPVV"] = answer["arrays"].pop(_KEEPER)
@@ -49,22 +51,30 @@ def parse(source: Source, shape: Shape, strict: bool) -> dict[str, Any]:
 
 def is_valid(text: str) -> bool:
     """Whether opm can parse this piece of a deck."""
-    return "error" not in _ask("syntax", [Keyword("", text)], {})
+    try:
+        _ask("syntax", [Keyword("", text)], Source(Path(), (), (), {}))
+    except InputError:
+        return False
+    return True
 
 
-def _ask(task: str, keywords: list[Keyword], attachments: dict[str, bytes]) -> dict[str, Any]:
+def _ask(task: str, keywords: list[Keyword], source: Source) -> dict[str, Any]:
     if find_spec("opm") is None:
         raise InputError(
             "Reading a deck needs the opm package, which is built for Linux on x86-64."
         )
     script = Path(__file__).with_name("opm_child.py")
     with scratch_folder() as folder:
-        write_text(keywords, attachments, folder / "CASE.DATA")
+        write_deck(keywords, source, folder / "CASE.DATA")
         try:
             run_command([sys.executable, "-P", script, task], folder, name="opm's parser")
+            answer = pickle.loads((folder / "answer.pickle").read_bytes())
         except SimulationError as error:
-            return {"error": str(error)}
-        return pickle.loads((folder / "answer.pickle").read_bytes())
+            answer = {"error": str(error)}
+        if "error" in answer:
+            origins = Origins(folder / "CASE.DATA", source.path)
+            raise InputError(_message(*origins.split(answer["error"]), source))
+    return answer
 
 
 def _code(keyword: Keyword) -> str:
@@ -88,22 +98,15 @@ def _spread(values: Array, cells: Array, shape: Shape) -> Array:
     return np.ascontiguousarray(full.reshape(shape, order="F"))
 
 
-def _message(error: str, keywords: list[Keyword], path: Path) -> str:
-    place = _PLACE.search(error)
-    where = _origin(int(place[1]), keywords) if place else None
-    lines = (line.strip(" .") for line in _PLACE.sub("", error).splitlines())
-    text = ". ".join(dict.fromkeys(line for line in lines if line))
-    text = re.sub(r"\S*CASE\.DATA", lambda _: path.name, text).replace(":.", ":")
+def _message(where: str | None, text: str, source: Source) -> str:
     if "'PORV' does not exist" in text:
-        return f"{path} gives its cells no pore volume. Add PORO to the GRID section."
-    return f"{where or path}: {text[:600]}. Correct the deck."
-
-
-def _origin(line: int, keywords: list[Keyword]) -> str | None:
-    """The user's file and line for a line of the flattened deck."""
-    for keyword in keywords:
-        count = keyword.text.count("\n")
-        if line <= count:
-            return f"{keyword.file}, line {keyword.line + line - 1}" if keyword.file else None
-        line -= count
-    return None
+        return f"{source.path} gives its cells no pore volume. Add PORO to the GRID section."
+    if "same storage" in text:
+        name = "COPY" if "copying" in text else "OPERATE"
+        text = f"{name}: {_STORAGE}"
+    keyword = source.named_in(text)
+    where = where or (keyword.where if keyword else str(source.path))
+    return (
+        f"{where}: {text}. Correct the deck, or leave a keyword out with drop_keywords = "
+        f'["{keyword.name if keyword else "NAME"}"] in the [[data]] table.'
+    )

@@ -8,7 +8,7 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -42,11 +42,13 @@ def run_command(
     timeout: float | None = None,
     env: Mapping[str, str] | None = None,
     name: str = "The simulator",
+    on_failure: Callable[[str], None] | None = None,
 ) -> str:
     """Run `command` in `folder`, with no shell, and return what it printed.
 
     `env` adds to the environment. A failure, or a run longer than `timeout` seconds, raises
-    `SimulationError` with the program's own error lines.
+    `SimulationError` with the program's own error lines. Where the program itself gave up,
+    `on_failure` first gets what it printed, and may raise a better error.
     """
     with tempfile.TemporaryFile(dir=folder) as output, _process_group() as group:
         try:
@@ -72,6 +74,8 @@ def run_command(
     if status == 0:
         return log
     check_disk(folder, log)
+    if on_failure and status is not None and (status > 0 or status == -signal.SIGABRT):
+        on_failure(log)
     if status is None:
         what = f"was stopped after {timeout:g} s; if it needs longer, raise `timeout`"
     elif status < 0:

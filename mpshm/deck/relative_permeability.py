@@ -1,13 +1,14 @@
 """Corey and LET curves, written into a deck's own saturation tables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from pydantic import PositiveInt, model_validator
 
-from mpshm.deck.source import Keyword, add_to_section
+from mpshm.deck.editing import make_room_for, saturation_regions
+from mpshm.deck.source import Keyword
 from mpshm.model.arrays import Array
 from mpshm.model.errors import InputError
 from mpshm.model.placeholders import Placeholder, fill_setting
@@ -25,6 +26,7 @@ _LAYOUTS = {
     "SOF3": ("o", 3, {"ow": 1, "og": 2}),
     "SOF2": ("o", 2, {"ow": 1, "og": 1}),
 }
+_OTHER_OIL_TABLES = {"SLGOF", "SWOFLET", "SGOFLET"}
 # For each curve: the keys of its critical saturation and of its end value.
 _END_POINTS = {
     "w": ("swcr", "krwend"),
@@ -95,12 +97,13 @@ def with_curves(
 ) -> list[Keyword]:
     """The deck with its saturation tables rewritten. Capillary pressures are kept."""
     given = fill_setting(curves.model_dump(exclude_none=True, exclude={"region"}), parameters)
-    for key, value in given.items():
-        is_saturation = key.startswith("s")
-        if not (0 <= value < 1 if is_saturation else value > 0):
-            allowed = "from 0 to below 1" if is_saturation else "above 0"
-            raise InputError(f"relative_permeability: {key} is {value:g}; it must be {allowed}.")
-    tables = {k.name: _read_tables(k) for k in keywords if k.name in _LAYOUTS}
+    _check_values(given)
+    names = {keyword.name for keyword in keywords}
+    if "kroend" in given and (others := sorted(names & _OTHER_OIL_TABLES)):
+        raise InputError(f"relative_permeability: kroend cannot be written into {others[0]}.")
+    used = names & _LAYOUTS.keys() - ({"SOF2"} if "SOF3" in names else set())
+    stated = saturation_regions(keywords)  # a slash after the last table is no further one
+    tables = {k.name: _read_tables(k)[:stated] for k in keywords if k.name in used}
     if not tables:
         raise InputError(
             f"relative_permeability needs the deck's tables in one of {', '.join(_LAYOUTS)}."
@@ -116,7 +119,23 @@ def with_curves(
     written = [
         replace(k, text=_text(k.name, tables[k.name])) if k.name in tables else k for k in keywords
     ]
-    return _with_room_for(rows, written)
+    make_room_for(rows, written)
+    return written
+
+
+def tables_in(keywords: Iterable[Keyword]) -> list[Keyword]:
+    """The keywords that `with_curves` may rewrite."""
+    return [keyword for keyword in keywords if keyword.name in _LAYOUTS]
+
+
+def _check_values(given: Mapping[str, float]) -> None:
+    for key, value in given.items():
+        valid, allowed = {
+            "s": (0 <= value < 1, "from 0 to below 1"),
+            "k": (0 < value <= 1, "above 0 and at most 1"),
+        }.get(key[0], (0 < value < np.inf, "above 0"))
+        if not valid:
+            raise InputError(f"relative_permeability: {key} is {value:g}; it must be {allowed}.")
 
 
 def _read_tables(keyword: Keyword) -> list[Array]:
@@ -229,16 +248,3 @@ def _new_curve(
 def _text(name: str, tables: list[Array]) -> str:
     records = ("\n".join(" ".join(f"{x:.10g}" for x in row) for row in table) for table in tables)
     return f"{name}\n" + "".join(f"{record} /\n" for record in records) + "\n"
-
-
-def _with_room_for(rows: int, keywords: list[Keyword]) -> list[Keyword]:
-    """TABDIMS states the most rows that a saturation table may have."""
-    for number, keyword in enumerate(keywords):
-        if keyword.name == "TABDIMS":
-            items = next(keyword.records(), [])
-            items += ["1*"] * (3 - len(items))
-            items[2] = str(max(rows, int(items[2]) if items[2].isdecimal() else 0))
-            keywords[number] = replace(keyword, text=f"TABDIMS\n{' '.join(items)} /\n\n")
-            return keywords
-    add_to_section(keywords, "RUNSPEC", f"TABDIMS\n2* {rows} /\n\n")
-    return keywords

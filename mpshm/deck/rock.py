@@ -18,6 +18,7 @@ _FRACTIONS = ("poro", "ntg")
 class CellProperties:
     """The deck's `own` properties at the end of GRID. Pore volumes are in cubic metres.
 
+    `arrays` are as opm gives them, also in the cells that are inactive by their pore volume alone.
     Where parameters have moved `own` away from the rock `as_read`, given values move with it.
     """
 
@@ -28,12 +29,16 @@ class CellProperties:
         least_volume: Array,
         as_read: Properties | None = None,
     ) -> None:
-        self._grid, self._volume, self._least_volume = grid, arrays["PORV"], least_volume
-        self.own: dict[str, Array] = {}
+        self._grid, self._volume = grid, arrays["PORV"]
+        self.least_pore_share = np.divide(
+            least_volume, self._volume, out=np.zeros(grid.shape), where=grid.active
+        )
+        self._stated: dict[str, Array] = {}
         for name in PROPERTIES[:3]:
-            self.own[name] = _tidy(arrays.get(name.upper(), arrays["PERMX"]) / MILLIDARCY)
+            self._stated[name] = _tidy(arrays.get(name.upper(), arrays["PERMX"]) / MILLIDARCY)
         for name in _FRACTIONS:
-            self.own[name] = arrays.get(name.upper(), 1.0) * grid.active
+            self._stated[name] = arrays.get(name.upper(), np.ones(grid.shape))
+        self.own = {name: values * grid.active for name, values in self._stated.items()}
         self._ratios = {name: self._ratio(name) for name in _FOLLOWERS}
         self._factors = {
             name: np.divide(self.own[name], values, out=np.ones(grid.shape), where=values > 0)
@@ -47,9 +52,25 @@ class CellProperties:
             for name, values in properties.items()
         }
         if "permx" in changed:
-            changed = {name: changed["permx"] * self._ratios[name] for name in _FOLLOWERS} | changed
+            for name in _FOLLOWERS:
+                followed = changed["permx"] * self._ratios[name]
+                changed.setdefault(name, np.where(self._unrelated(name), self.own[name], followed))
         self._check_active_cells(changed)
         return {name: changed[name] for name in PROPERTIES if name in changed}
+
+    def staged(self, properties: Mapping[str, ArrayLike], pinch_all: bool) -> dict[str, Array]:
+        """As `changed`, but inactive cells keep what the deck gives them; NaN where opm hides it.
+
+        PINCH bridges cells with little pore volume but not those with none, and under its option
+        ALL the PERMZ of every cell that it bridges counts.
+        """
+        staged = self.changed(properties)
+        kept = {name: self._stated[name] for name in _FRACTIONS}
+        if pinch_all:
+            kept["permz"] = np.where(self._volume > 0, self._stated["permz"], np.nan)
+        for name in kept.keys() & staged.keys():
+            staged[name] = np.where(self._grid.active, staged[name], kept[name])
+        return staged
 
     def pull_back(self, gradients: Properties, given: Iterable[str]) -> dict[str, Array]:
         names = list(given)
@@ -64,12 +85,16 @@ class CellProperties:
         }
 
     def _ratio(self, name: str) -> Array:
-        """Cells with no PERMX to divide by take the typical ratio."""
+        """Cells with no permeability at all take the typical ratio."""
         known = self._grid.active & (self.own["permx"] > 0)
         ratios = _tidy(self.own[name][known] / self.own["permx"][known])
         full = np.full(self._grid.shape, np.median(ratios) if len(ratios) else 1.0)
         full[known] = ratios
-        return full
+        return full * ~self._unrelated(name)
+
+    def _unrelated(self, name: str) -> Array:
+        """Cells that have this permeability but no PERMX, and so keep it."""
+        return (self.own["permx"] == 0) & (self.own[name] > 0)
 
     def _checked(self, name: str, values: ArrayLike) -> Array:
         if name not in PROPERTIES:
@@ -86,11 +111,11 @@ class CellProperties:
 
     def _check_active_cells(self, changed: Properties) -> None:
         names = [name for name in _FRACTIONS if name in changed]
-        volume = self._volume
+        share = np.ones(self._grid.shape)
         for name in names:
             own = self.own[name]
-            volume = volume * np.divide(changed[name], own, out=np.ones_like(own), where=own > 0)
-        if names and (lost := self._grid.active & (volume < self._least_volume)).any():
+            share *= np.divide(changed[name], own, out=np.ones_like(own), where=own > 0)
+        if names and (lost := share < self.least_pore_share).any():
             raise InputError(
                 f"This {' and '.join(names)} would make {lost.sum()} active cells inactive, "
                 f"such as {_first_cell(lost)}: their pore volume is zero or under MINPV. "

@@ -8,10 +8,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from math import nan, prod
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpshm.deck.calendar import Calendar
 from mpshm.deck.parser import Record
+from mpshm.deck.source import SECTIONS
 from mpshm.deck.units import ATMOSPHERE, DAY, Units
 from mpshm.deck.wells import Connection, Period, Well
 from mpshm.model.arrays import Array
@@ -20,6 +21,27 @@ _RATES = ("ORAT", "WRAT", "GRAT")
 _PHASES = {"WAT": "water", "GAS": "gas"}
 _INJECTOR_LIMIT = 6895e5
 _HISTORY_INJECTOR_LIMIT = 6891.2e5
+
+
+class Entry(NamedTuple):
+    """One occurrence of a keyword, and the `day` from which it holds."""
+
+    section: str
+    day: float
+    name: str
+    records: list[Record]
+
+
+def read_entries(keywords: list[Any], calendar: Calendar) -> tuple[Entry, ...]:
+    entries = []
+    section, seconds = "", 0.0
+    ends = iter(calendar.keyword_seconds)
+    for name, records in _outside_actions(keywords):
+        section = name if name in SECTIONS else section
+        entries.append(Entry(section, seconds / DAY, name, records))
+        if name in ("TSTEP", "DATES"):
+            seconds = max([seconds, *next(ends)])
+    return tuple(entries)
 
 
 def read_periods(

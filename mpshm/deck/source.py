@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
 from pathlib import Path
 
 from mpshm.formats.text import read_bytes, read_text
@@ -13,18 +12,31 @@ SECTIONS = ("RUNSPEC", "GRID", "EDIT", "PROPS", "REGIONS", "SOLUTION", "SUMMARY"
 MAX_INCLUDE_DEPTH = 30
 MAX_FILES = 20_000
 MAX_BYTES = 2_000_000_000
+DEFAULT = "1*"
+ORIGIN_MARK = "-- mpshm: lines "
+"""Starts the comments in which a staged deck says where its lines came from."""
 
 _UNMISTAKABLE = frozenset({*SECTIONS, "INCLUDE", "TSTEP", "DATES", "EQUIL"})
 # Their records hold bare words, which must not be taken for keywords.
 _ONE_RECORD = frozenset(
     {"INCLUDE", "GDFILE", "IMPORT", "RESTART", "OUTSOL"}
+    | {"WHISTCTL", "EQLOPTS", "SATOPTS", "SCALECRS", "GRIDUNIT"}
     | {f"RPT{part}" for part in ("RST", "SOL", "SCHED", "GRID", "PROPS", "REGS", "INIT")}
 )
+# Common keywords that take no data.
+_NO_DATA = re.compile(
+    "|".join(SECTIONS) + r"||OIL|WATER|GAS|DISGASW?|VAP(OIL|WAT)|METRIC|FIELD|LAB|INIT|F[A-Z]{2,3}"
+    r"|(UNIF|FMT|MULT)(IN|OUT)S?|NO\w+|END(BOX|FIN|ACTIO)|ECHO|NARROW|RUNSUM|RPTONLY|STONE\d?"
+)
+# Lists whose records are edited. A record of theirs may start with a bare word and span lines.
+_LISTS = re.compile(r"WCON\w+|GCON\w+|[WGC]ECON|WEL(SPECS|TARG)|WTMULT|GSAT\w+|COPY|OPERATE")
+_BLANK = re.compile(r"(?:\s|--.*+)*+")
+_LIST_END = re.compile(r"^[ \t]*/", re.M)
 # Keywords that name a file which is not deck text, and the record that names it.
 _ATTACHING = {"GDFILE": 0, "IMPORT": 0, "PYACTION": 1}
 
 _WORD = re.compile(r"^[ \t]*([A-Za-z](?:[\w+]|-(?!-))*)(?=[\s/]|--)(.*)\n", re.M)
-_TOKEN = re.compile(r"""--.*|/.*|'[^'\n]*'|"[^"\n]*"|(?:(?!--)[^\s/,'])+""")
+_TOKEN = re.compile(r"""--.*|/.*|(?:\d+\*)?'[^'\n]*'|"[^"\n]*"|(?:(?!--)[^\s/,'])+""")
 _FILE_NAME = re.compile(r"""(?:\s|--.*\n)*('[^'\n]*'|"[^"\n]*"|[^\s'"]*[^\s'"/])""")
 _ALIAS = re.compile(r"""^[ \t]*['"]?([\w-]+)['"]?[ \t]+('[^'\n]*'|"[^"\n]*"|\S*[^\s/])""", re.M)
 _SKIPPED = re.compile(r"^[ \t]*SKIP(?:100)?(?=\s)(?s:.*?)(?:^[ \t]*ENDSKIP\b|\Z)", re.M | re.I)
@@ -50,15 +62,23 @@ class Keyword:
 
     def records(self) -> Iterator[list[str]]:
         """Each record's items as written, with repeats expanded and `1*` for a default."""
+        return (items for items, _, _ in self.record_spans())
+
+    def record_spans(self) -> Iterator[tuple[list[str], int, int]]:
+        """As `records`, each with its start in `text` and the end of its last line."""
         items: list[str] = []
-        for token in tokens(self.body):
-            if token.startswith("/"):
-                yield items
+        start = 0
+        for token in _TOKEN.finditer(self.text, self.text.find("\n") + 1):
+            if token[0].startswith("--"):
+                continue
+            start = start if items else token.start()
+            if token[0].startswith("/"):
+                yield items, start, token.end()
                 items = []
-            elif repeat := re.fullmatch(r"(\d{1,3})\*(.*)", token):
-                items += [repeat[2] or "1*"] * int(repeat[1])
+            elif repeat := re.fullmatch(r"(\d{1,3})\*(.*)", token[0]):
+                items += [repeat[2] or DEFAULT] * int(repeat[1])
             else:
-                items.append(token)
+                items.append(token[0])
 
 
 @dataclass(frozen=True)
@@ -72,6 +92,12 @@ class Source:
 
     def find(self, name: str) -> Keyword | None:
         return next((keyword for keyword in self.keywords if keyword.name == name), None)
+
+    def named_in(self, message: str) -> Keyword | None:
+        """The first keyword that a simulator's message names, for those that give no line."""
+        options = re.findall(r"(?i)input specifies (\w+)", message)
+        names = [*map(str.upper, options), *re.findall(r"\b[A-Z][A-Z0-9_+-]+", message)]
+        return next(filter(None, (self.find(name) for name in names if name not in SECTIONS)), None)
 
 
 def read_source(path: Path) -> Source:
@@ -101,13 +127,6 @@ def add_to_section(keywords: list[Keyword], section: str, text: str) -> None:
     keywords[end:end] = added
 
 
-def write_text(keywords: list[Keyword], attachments: dict[str, bytes], path: Path) -> None:
-    for name, content in attachments.items():
-        (path.parent / name).write_bytes(content)
-    with path.open("w", encoding="utf-8", newline="\n") as file:
-        file.writelines(keyword.text for keyword in keywords)
-
-
 class _Reader:
     """Follows includes. As in Flow, every path is relative to the real main file's folder."""
 
@@ -131,13 +150,14 @@ class _Reader:
                 f"{path}: the deck is past the {MAX_FILES:,} includes or "
                 f"{MAX_BYTES / 1e9:g} GB of text allowed."
             )
-        for keyword in _split(text, path):
+        parents = (*parents, path.resolve())
+        for keyword in _split(text.replace(ORIGIN_MARK, "-- lines "), path):
             self.ended |= keyword.name == "END"
             if self.ended or keyword.name == "ENDINC":
                 return
             if keyword.name in SECTIONS:
                 self.section = keyword.name
-            self._take(replace(keyword, section=self.section), (*parents, path.resolve()))
+            self._take(replace(keyword, section=self.section), parents)
 
     def _take(self, keyword: Keyword, parents: tuple[Path, ...]) -> None:
         if keyword.name == "PATHS":
@@ -219,22 +239,31 @@ def _split(text: str, file: Path) -> Iterator[Keyword]:
     text = _SKIPPED.sub(lambda part: "-- " + part[0].replace("\n", "\n-- "), text)
     text += "" if text.endswith("\n") else "\n"
     name, start, line = "", 0, 1
-    data = position = 0
+    data = position = list_end = 0
     while word := _WORD.search(text, position):
         position = word.end()
         if word[1].upper() in _UNMISTAKABLE or not (
-            _is_record(word) or _record_is_open(text, data, word.start())
+            word.start() < list_end
+            or _is_record(word, name, bool(_BLANK.fullmatch(text, data, word.start())))
+            or _record_is_open(text, data, word.start())
         ):
             yield Keyword(name, text[start : word.start()], "", file, line)
             line += text.count("\n", start, word.start())
             name, start = word[1].upper(), word.start()
             data = position = _after_bare_words(name, text, word)
+            list_end = _end_of_list(text, data) if _LISTS.fullmatch(name) else 0
     yield Keyword(name, text[start:], "", file, line)
 
 
-def _is_record(word: re.Match[str]) -> bool:
-    """Text after a keyword is ignored, but a line of items that ends in a slash is a record."""
-    return any(token.startswith("/") for token in islice(tokens(word[2]), 1, None))
+def _is_record(word: re.Match[str], name: str, is_first: bool) -> bool:
+    """Text after a keyword is ignored, but a line of items that ends in a slash is a record.
+
+    A word and a slash alone are a record of keyword `name`, unless they are a stray slash.
+    """
+    slashes = [token.startswith("/") for token in tokens(word[2])]
+    if slashes[:1] != [True]:
+        return any(slashes)
+    return not _NO_DATA.fullmatch(name) and (is_first or not _NO_DATA.fullmatch(word[1].upper()))
 
 
 def _record_is_open(text: str, start: int, end: int) -> bool:
@@ -245,6 +274,15 @@ def _record_is_open(text: str, start: int, end: int) -> bool:
             return not words[-1].startswith("/")
         end = first
     return False
+
+
+def _end_of_list(text: str, start: int) -> int:
+    """The place of the empty record that ends a list, or 0 if there is none."""
+    for slash in _LIST_END.finditer(text, start):
+        if not _record_is_open(text, start, slash.start()):
+            return slash.start()
+        start = text.find("\n", slash.end()) + 1
+    return 0
 
 
 def _after_bare_words(name: str, text: str, word: re.Match[str]) -> int:

@@ -1,12 +1,16 @@
 """The edits that every staged deck gets: its properties and its output."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from mpshm.deck.keys import summary_text
-from mpshm.deck.source import Keyword, add_to_section, write_text
-from mpshm.formats.grdecl import write_grdecl
-from mpshm.model.arrays import Properties
+import numpy as np
+
+from mpshm.deck.origins import write_deck
+from mpshm.deck.source import Keyword, Source, add_to_section
+from mpshm.deck.summary_requests import summary_text
+from mpshm.formats.grdecl import grdecl_text
+from mpshm.model.arrays import Array, Properties
 
 # These would keep results from being written, or from being read.
 _IN_THE_WAY = frozenset({"NOSIM", "FMTOUT", "MULTOUT", "MULTOUTS", "NOGGF", "GRIDFILE", "SUMTHIN"})
@@ -15,11 +19,16 @@ _COSTLY = frozenset(
 )
 
 
+def without_output(keywords: Iterable[Keyword], keep_output: bool = False) -> list[Keyword]:
+    """The keywords that a run keeps; an exported deck also keeps its restart files and reports."""
+    dropped = _IN_THE_WAY if keep_output else _IN_THE_WAY | _COSTLY
+    return [keyword for keyword in keywords if keyword.name not in dropped]
+
+
 def set_output(
     keywords: list[Keyword], keys: Iterable[str], restarts: bool, keep_output: bool
 ) -> list[Keyword]:
-    dropped = _IN_THE_WAY if keep_output else _IN_THE_WAY | _COSTLY
-    kept = [keyword for keyword in keywords if keyword.name not in dropped]
+    kept = without_output(keywords, keep_output)
     names = {keyword.name for keyword in kept}
     for name, section in (("UNIFOUT", "RUNSPEC"), ("INIT", "GRID")):
         if name not in names:
@@ -31,9 +40,7 @@ def set_output(
     return kept
 
 
-def write(
-    keywords: list[Keyword], changed: Properties, attachments: dict[str, bytes], path: Path
-) -> None:
+def write(keywords: list[Keyword], changed: Properties, source: Source, path: Path) -> None:
     """The new arrays come last in GRID, where no box, copy or multiplier reaches them."""
     path.parent.mkdir(parents=True, exist_ok=True)
     lines = ["-- Added by mpshm: these replace the values above\n"]
@@ -41,8 +48,16 @@ def write(
         lines.append("ENDBOX\n")
     for name, values in changed.items():
         file = f"{name.upper()}.GRDECL"
-        write_grdecl(path.parent / file, name.upper(), values)
+        (path.parent / file).write_text(_array_text(name.upper(), values), encoding="utf-8")
         lines.append(f"INCLUDE\n'{file}' /\n")
     if changed:
         add_to_section(keywords, "GRID", "".join(lines) + "\n")
-    write_text([*keywords, Keyword("END", "END\n")], attachments, path)
+    write_deck([*keywords, Keyword("END", "END\n")], source, path)
+
+
+def _array_text(name: str, values: Array) -> str:
+    """A NaN is written as a default, which keeps the cell's earlier value."""
+    if not np.isnan(values).any():
+        return grdecl_text(name, values)
+    text = grdecl_text(name, np.nan_to_num(values, nan=-1.0))
+    return re.sub(r"(?<=\s)-1\.0(?=\s)", "1*", text.replace("*-1.0", "*"))

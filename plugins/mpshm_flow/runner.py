@@ -4,7 +4,7 @@ import re
 import shutil
 import sys
 import time
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,6 +15,7 @@ from mpshm.deck import (
     ObservedDeck,
     Summary,
     error_lines,
+    raise_refusal,
     read_summary,
     run_command,
     scratch_folder,
@@ -31,6 +32,11 @@ FIXED_STEPS = (
 )
 """Options that make each report step one time step, solved well enough to differentiate."""
 
+_WAYS_ON = (
+    'pass Flow an option, as in arguments = ["--parsing-strictness=low"], '
+    'or name another Flow, as in executable = "flow"'
+)
+
 LEAST_PATIENCE = 600.0
 PATIENCE = 50
 """With no `timeout`, a run has hung once it takes this many times the longest before it."""
@@ -40,20 +46,28 @@ class Runner:
     """`three_phase` tells whether a two-phase deck must be staged with an inert third phase."""
 
     def __init__(self, settings: FlowSettings, deck: Deck) -> None:
-        self._settings = settings
+        self._settings, self._deck = settings, deck
         self.three_phase = settings.executable is None
         self._simulator = "" if settings.executable else _bundled_simulator(deck)
         self._longest: dict[tuple[str, ...], float] = {}
 
-    def run(self, case: Path, last_day: float, options: tuple[str, ...] = ()) -> Summary:
-        """Run a staged deck in its folder. Raises `SimulationError` unless it gets to the end."""
+    def run(
+        self, case: Path, last_day: float | None = None, options: tuple[str, ...] = ()
+    ) -> Summary:
+        """Run a staged deck in its folder. Raises `SimulationError` if it ends too soon.
+
+        `options` overrule the case's `arguments`. What Flow refuses to read is an `InputError`.
+        """
         threads, began = self._settings.threads, time.monotonic()
+        # Flow refuses an option that is given twice.
+        named = {word.partition("=")[0]: word for word in (*self._settings.arguments, *options)}
         log = run_command(
-            [*self._program(), case.name, f"--threads-per-process={threads}", *options],
+            [*self._program(), case.name, f"--threads-per-process={threads}", *named.values()],
             case.parent,
             timeout=self._settings.timeout or self._patience(options),
             env={"OMP_NUM_THREADS": str(threads)},
             name="Flow",
+            on_failure=partial(raise_refusal, staged=case, deck=self._deck, ways=_WAYS_ON),
         )
         try:
             summary = read_summary(case)
@@ -70,19 +84,17 @@ class Runner:
         return f"Flow {metadata.version('opm-simulators')}"
 
     def check_staging(self, bound: ObservedDeck) -> list[str]:
-        """Run the deck's own rock staged and as found, both in one Flow that can run them."""
-        needs_phase = (
-            self.three_phase and len(bound.deck.phases) == 2 and "oil" in bound.deck.phases
-        )
-        if not needs_phase:
-            return bound.check_staging(lambda case: self.run(case, 0))
+        """Run the deck's own rock staged and as found; two phases need the `flow` on the PATH."""
+        if not (self.three_phase and self._deck.phases in ({"oil", "water"}, {"oil", "gas"})):
+            return bound.check_staging(self.run)
         if not shutil.which("flow"):
             return [
+                *bound.check_staging(self.run, three_phase=True),
                 "The added third phase is not checked, because the bundled Flow cannot run this "
-                "deck as found and there is no `flow` on the PATH."
+                "deck without it and there is no `flow` on the PATH.",
             ]
-        other = Runner(self._settings.model_copy(update={"executable": "flow"}), bound.deck)
-        return bound.check_staging(lambda case: other.run(case, 0), three_phase=True)
+        other = Runner(self._settings.model_copy(update={"executable": "flow"}), self._deck)
+        return bound.check_staging(self.run, three_phase=True, two_phase_run=other.run)
 
     def _program(self) -> list[str | Path]:
         if self._settings.executable:

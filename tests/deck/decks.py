@@ -13,7 +13,7 @@ needs_executable = pytest.mark.skipif(FLOW is None, reason="needs a `flow` execu
 WHEEL = [
     sys.executable,
     "-c",
-    "import sys; from opm.simulators import BlackOilSimulator as Flow; Flow(sys.argv[1]).run()",
+    "import sys, opm.simulators as s; sys.exit(s.BlackOilSimulator(sys.argv[1]).run())",
 ]
 
 OIL_WATER = "PVDO\n50 1.1 2 \n400 1.05 2.2 /\nPVTW\n200 1 4e-5 0.5 0 /\n"

@@ -126,7 +126,7 @@ def test_flow_reports_at_the_days_and_keys_asked_for(deck, tmp_path, run):
 def test_a_step_of_no_length_is_left_out(tmp_path):
     deck = small_deck(tmp_path, steps="TSTEP\n10 0 5 /\n")
     assert deck.report_days.tolist() == [period.end for period in deck.periods] == [10, 15]
-    assert "TSTEP\n10.0\n5.0\n/" in deck.stage(tmp_path / "new", {}).read_text()
+    assert "\n10.0\n5.0\n/" in deck.stage(tmp_path / "new", {}).read_text()
 
 
 @needs_executable
