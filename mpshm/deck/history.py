@@ -55,8 +55,9 @@ def history_readings(deck: Deck, patterns: Iterable[str] | None) -> list[Reading
 
 
 def matching_series(pattern: str, series: Series, where: str) -> list[str]:
-    """The keys of `series` that fit a pattern; it is an error if none does."""
-    if keys := [key for key in series if key_matches(key, pattern)]:
+    """The keys of `series` that fit a pattern, of which there must be one. Groups need a G."""
+    named = (key for key in series if key[0] != "G" or pattern.lstrip()[:1] in ("G", "g"))
+    if keys := [key for key in named if key_matches(key, pattern)]:
         return keys
     choices = series if ":" in pattern else {key.partition(":")[0] for key in series}
     raise InputError(
@@ -91,7 +92,7 @@ def _rates(period: Period, phases: frozenset[str]) -> dict[_Owner, tuple[dict[st
         values, factors = found["W", well.name][0], [factor for _, factor in well.groups]
         for level, (group, _) in enumerate(well.groups):
             # A group's own efficiency factor counts in its totals, but not in its rates.
-            share = prod(factors[level:])
+            share = 1.0 if group == "FIELD" else prod(factors[level:])
             sums = found.setdefault(("G", group), (defaultdict(float), share))[0]
             for name, rate in values.items():
                 if share and name[1:] in ("PR", "IR") and (group, name[1:]) not in incomplete:

@@ -181,7 +181,7 @@ class Keys:
 
 
 def _pick(name: str, names: list[str], kind: str) -> str:
-    name = name.strip("'\"")
+    name = name.strip("'\"").replace("\xa0", " ")
     fits = {known for known in names if known.casefold() == name.casefold()}
     if name in fits or len(fits) == 1:
         return name if name in fits else fits.pop()

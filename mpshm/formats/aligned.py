@@ -6,7 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from mpshm.formats.cells import Row, is_missing, is_unit
-from mpshm.formats.delimited import Span, words
+from mpshm.formats.delimited import Span, with_blanks, words
 from mpshm.formats.text import line_list
 from mpshm.model.notes import note
 
@@ -25,7 +25,7 @@ def aligned_titles(line: str, rows: Sequence[Row]) -> tuple[list[str], list[Span
         elif titles or word != "#":
             titles.append(word)
             spans.append(span)
-    phrases = list(_PHRASE.finditer(line.expandtabs().replace("#", " ", 1)))
+    phrases = list(_PHRASE.finditer(with_blanks(line).replace("#", " ", 1)))
     # Wider gaps may set off titles of several words, as in `date  WOPR:P1  WOPR:P1 error`.
     widest = max((len(cells) for _, cells in rows), default=0)
     if len(titles) > len(phrases) == widest and not any(_TWO_KEYS.search(p[0]) for p in phrases):
@@ -48,7 +48,7 @@ def place_cells(
     placed, gaps = [], []
     for number, cells in rows:
         if len(cells) > len(titles):
-            phrases = _PHRASE.findall(lines[number - 1].expandtabs())
+            phrases = _PHRASE.findall(with_blanks(lines[number - 1]))
             cells = phrases if len(phrases) == len(titles) else cells
         elif len(cells) < len(titles):
             spans = words(lines[number - 1])[1]

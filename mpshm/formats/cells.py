@@ -11,7 +11,7 @@ _MISSING = frozenset(
 )
 # A spreadsheet's error values (#N/A, #DIV/0!, #NAME?) are no comments.
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")
-_RULER = re.compile(r"[\s|+,;]*(?:[-=_]{3}[-=_\s|+,;]*)")
+_RULER = re.compile(r"[\s|+,;]*[-=_]{3}[-=_\s|+,;]*|```\w*")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|(?:\*?10(?:\*\*|\^)-?\d+ ?|1000 ?)?(?:"
     r"[a-z]+\^?[23³]?(?: ?/ ?[a-z]+\^?[23³]?)+|[km]{0,2}[sr]?(?:m\^?[3³]|cc|stb|bbl|s?cf|rb)d?"

@@ -15,11 +15,18 @@ Span = tuple[int, int]
 _WORD = re.compile(
     r"""(?:"((?:[^"]|""){0,1000})"|'([^']{0,200})'|[(\[][^()\[\]]{0,60}[)\]])(?![^ ])|[^ ]+"""
 )
+# A no-break space is a blank, except between the thousands of a number.
+_NO_BREAK = re.compile(r"(?<!\d)\xa0|\xa0(?!\d{3}(?!\d))")
+
+
+def with_blanks(line: str) -> str:
+    """A line as it looks, with blanks for its tabs and no-break spaces."""
+    return _NO_BREAK.sub(" ", line.expandtabs())
 
 
 def words(line: str) -> tuple[list[str], list[Span]]:
     """The cells of a line that blanks separate, and where they stand."""
-    found = [match for match in _WORD.finditer(line.expandtabs()) if match[0].strip()]
+    found = [match for match in _WORD.finditer(with_blanks(line)) if match[0].strip()]
     cells = [match[match.lastindex or 0].replace('""', '"').strip() for match in found]
     return cells, [match.span() for match in found]
 

@@ -35,7 +35,7 @@ def read_times(table: Table, start: datetime, order: str | None) -> Sequence[dat
     if column is not None:
         texts, order = table.texts(column), stated_order(table.unit(column)) or order
     elif table.find("month") is not None and (time is None or clock):
-        texts = dates_in_parts(table)
+        texts, order = dates_in_parts(table), "dmy"
     else:
         return _elapsed(table, start, order)
     if time is not None and clock:
@@ -43,18 +43,20 @@ def read_times(table: Table, start: datetime, order: str | None) -> Sequence[dat
     return read_dates(texts, table.where, start, order)
 
 
-def dates_in_parts(table: Table) -> list[str]:
-    """The dates in the columns `day`, `month` and `year`, spelled so that no order is in doubt."""
-    columns = [
-        column for name in ("day", "month", "year") if (column := table.find(name)) is not None
-    ]
-    if len(columns) < 3:
+def dates_in_parts(table: Table, day: str | None = None) -> list[str]:
+    """The dates in the columns `day`, `month` and `year`, with the day first.
+
+    `day` stands in for a column of days.
+    """
+    days, months, years = (table.find(name) for name in ("day", "month", "year"))
+    if months is None or years is None or (days is None and day is None):
         raise InputError(
             f"{table.path}: give the date in one 'date' column, like 2020-01-31, or in the three "
             "columns day, month and year."
         )
-    parts = zip(*map(table.texts, columns), strict=True)
-    return ["-".join(part[::-1]) if len(part[2]) == 4 else ".".join(part) for part in parts]
+    first = [day or ""] * len(table) if days is None else table.texts(days)
+    parts = zip(first, table.texts(months), table.texts(years), strict=True)
+    return [".".join(part.removesuffix(".0") for part in date) for date in parts]
 
 
 def _elapsed(table: Table, start: datetime, order: str | None) -> Sequence[datetime | float]:

@@ -19,8 +19,8 @@ from mpshm.formats.text import line_list, listing, read_text
 from mpshm.model.errors import InputError
 from mpshm.model.notes import note
 
-_BANNER = re.compile(r"^[\s1]{0,40}SUMMARY OF RUN\b", re.MULTILINE)
-_HEADER = re.compile(r'^[ \t"]*(?:DATE|TIME)"?[ \t]+"?[A-Z]', re.MULTILINE | re.IGNORECASE)
+_BANNER = re.compile(r"^[\s1]{0,40}SUMMARY\sOF\sRUN\b", re.MULTILINE)
+_HEADER = re.compile(r'^[ \t\xa0"]*(?:DATE|TIME)"?[ \t\xa0]+"?[A-Z]', re.M | re.I)
 _NEW_PAGE = re.compile(r"[1\f][\s-]*")
 _COLUMN_WIDTH = 13
 
@@ -64,6 +64,9 @@ def _pages(path: Path, lines: list[str], decimal: str | None) -> Iterator[Table]
     heads = [at for at, n in enumerate(kept) if _HEADER.match(lines[n - 1])]
     if not heads:
         raise InputError(f"{path} has no header that starts with DATE or TIME.")
+    banner = next((n for n, line in enumerate(lines, 1) if _BANNER.match(line)), len(lines))
+    for number in (n for n in kept[: heads[0]] if n > banner):
+        raise InputError(f"{path}, line {number}: a page's header must start with DATE or TIME.")
     if heads[0]:
         note(f"{path}, {line_list(kept[: heads[0]])}: what stands above the header is passed over.")
     for first, end in zip(heads, [*heads[1:], len(kept)], strict=True):

@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 from copy import copy
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Self
 
@@ -74,7 +74,7 @@ class Table:
 
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that any has."""
-        keys = [column_key(title) for title in self.titles]
+        keys = _column_keys(self.titles)
         for key in map(column_key, names):
             if keys.count(key) > 1:
                 title = self.titles[keys.index(key)]
@@ -171,6 +171,12 @@ class Table:
             return decimals.Decimals(frozenset(self._decimal), True, self._separator)
         typed = {c for _, row in self._rows for c in row if not isinstance(c, excel.StoredNumber)}
         return decimals.Decimals.seen_in(typed, self._separator)
+
+
+@lru_cache(maxsize=4)
+def _column_keys(titles: tuple[str, ...]) -> list[str]:
+    """Kept, since a table with one column a key is searched once for each of them."""
+    return [column_key(title) for title in titles]
 
 
 def read_table(

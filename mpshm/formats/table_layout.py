@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice, zip_longest
+from itertools import islice
 from pathlib import Path
 
 from mpshm.formats.aligned import aligned_titles, place_cells
@@ -170,9 +170,9 @@ def _take_units(rows: list[Row]) -> tuple[list[str], list[Row]]:
     if not rows:
         return [], rows
     first, below = rows[0][1], rows[1][1] if len(rows) > 1 else []
-    words = [pair for pair in zip_longest(first, below, fillvalue="") if not is_missing(pair[0])]
-    # Beside a known unit, any word over a column of numbers is a unit too.
-    fitting = (is_unit(c) or (_VALUE.match(under) and not _VALUE.match(c)) for c, under in words)
-    if not all(fitting) or (words and not any(is_unit(cell) for cell, _ in words)):
+    others = [cell for cell in first if not is_missing(cell) and not is_unit(cell)]
+    over_numbers = any(is_unit(c) and _VALUE.match(b) for c, b in zip(first, below, strict=False))
+    # Beside a known unit over a column of numbers, other words are units or remarks.
+    if others and (not over_numbers or any(map(_VALUE.match, others))):
         return [], rows
     return first, [row for row in rows[1:] if row[1] != first]

@@ -74,13 +74,14 @@ def read_vol(
 def _records(
     section: Section, table: Table, start: datetime, order: str | None
 ) -> Iterator[tuple[str, _Record]]:
+    order = section.date_order or order
     if (column := table.find("date")) is None:
-        texts = dates_in_parts(table)
+        texts, order = dates_in_parts(table, None if section.period == "day" else "1"), "dmy"
     else:  # OFM writes a month as 202001.
         texts = [
             f"{text}01" if re.fullmatch(r"\d{6}", text) else text for text in table.texts(column)
         ]
-    dates = read_dates(texts, table.where, start, section.date_order or order)
+    dates = read_dates(texts, table.where, start, order)
     for name, seconds in (("hour", 3600), ("minute", 60), ("second", 1)):
         if (column := table.find(name)) is not None:
             parts = zip(dates, table.numbers(column).clip(0, 60), strict=True)

@@ -175,6 +175,7 @@ def test_units_count_wherever_they_stand(read, text):
 def test_dates_in_parts_or_under_their_pattern(read):
     assert read("year,month,day,FOPR\n2020,4,10,1\n")[0].time == APRIL
     assert read("day,month,year,FOPR\n10,Apr,20,1\n")[0].time == APRIL
+    assert read("day,month,year,FOPR\n10.0,4.0,20,1\n", date_order="mdy")[0].time == APRIL
     assert read("date (mm/dd/yyyy),FOPR\n04/10/2020,1\n")[0].time == APRIL
     assert read("date,FOPR\ndd/mm/yy,sm3/d\n10/04/20,1\n")[0].time == APRIL
 

@@ -80,3 +80,5 @@ def test_a_page_written_by_hand_may_have_gaps(read, text):
 def test_a_damaged_row_is_refused_with_its_line(read):
     with pytest.raises(InputError, match=r"line 11, column 'FOPT': '\*+' is not a number"):
         read("\n".join(printed(PAGES[0])).replace("1.500000", "********"))
+    with pytest.raises(InputError, match="line 5: a page's header must start with DATE or TIME"):
+        read("\n".join(printed(PAGES[0]) * 2).replace("DATE", "WHEN", 1))

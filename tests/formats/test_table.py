@@ -157,6 +157,7 @@ def test_written_text_is_never_a_formula(tmp_path):
         "key\t\ta\tvalue\nP1 \t\t40\t41.5\nP2\t\t\t42\n",
         "key   a (m)  value [bar]\n---   -----  -----\nP1    40     41.5\nP2           42\n",
         "key   oil rate  value\n      sm3/d     bar\nP1    40        41.5\nP2              42\n",
+        "key\xa0\xa0 a   value\nP1\xa0\xa0 40\xa0\xa0 41.5\nP2         42\n",
         "key     a   value\nP 1    40    41.5\nP2             42\n",
     ],
 )
@@ -193,6 +194,7 @@ def test_a_row_may_leave_out_its_last_remark(read):
     [
         "key,value (kPa),share %\na,1,2\n",
         "key,value,share\n,kPa,%\na,1,2\nkey,value,share\n,kPa,%\n",
+        "key,value,share,note\n,kPa,%,checked\na,1,2,good\n",
         "key;value [kPa];share\n-;(KPA);[%]\na;1;2\n",
         "key  value  share\n     kPa    %\na    1      2\n",
     ],

@@ -47,7 +47,7 @@ def test_volumes_become_rates_of_their_period(read):
         ("WOPR:A", "2021-01-01", 2, "sm3/day"),
         ("WGIR:A", "2021-01-01", 1, "1000 sm3/day"),
     ]
-    assert read("*METRIC\n*MONTHLY\n*CUMULATIVE\n*DATE *OIL\n*NAME A\n31.12.2020 500\n") == [
+    assert read("*METRIC\n*MONTHLY\n*CUMULATIVE\n*MONTH *YEAR *OIL\n*NAME A\n12 2020 500\n") == [
         ("WOPT:A", "2021-01-01", 500, "sm3")
     ]
 
