@@ -1,3 +1,5 @@
+import struct
+
 import numpy as np
 import pytest
 import segyio
@@ -50,6 +52,43 @@ def test_header_bytes_may_be_anywhere(path):
     path.write_bytes(data)
     headers = read_headers(path, (9, 221, 181, 185))
     assert (headers.inlines[0], headers.crosslines[0]) == (77, 123456)
+
+
+def patch(path, revision, words):
+    """Each of `words` is a byte of the trace header, a format and a value for each trace."""
+    data = bytearray(path.read_bytes())
+    data[3500:3506] = revision
+    for byte, form, values in words:
+        for trace, value in enumerate(np.broadcast_to(values, 6)):
+            struct.pack_into(form, data, 3600 + 268 * trace + byte - 1, value)
+    path.write_bytes(data)
+
+
+@pytest.mark.parametrize(
+    ("revision", "start"), [(bytes(6), 1.5), (b"\0\0\0\0\0\7", 1.5), (b"\1\0\0\1\0\0", 150)]
+)
+def test_only_revision_1_scales_the_start(path, revision, start):
+    words = [(201, ">i", 450_000), (205, ">i", 6_700_000), (213, ">i", 100), (109, ">h", 1500)]
+    patch(path, revision, [*words, (71, ">h", 1)])
+    headers = read_headers(path, (189, 193, 201, 205))
+    assert (headers.x[0], headers.y[0], read_traces(path).start) == (450_000, 6_700_000, start)
+
+
+@pytest.mark.parametrize("form", [">h", ">i"])
+@pytest.mark.parametrize("at", [(17, 13), (93, 99), (201, 209), (221, 233)])
+def test_line_numbers_of_either_width(path, form, at):
+    patch(path, bytes(6), [(at[0], form, HEADERS.inlines + 900), (at[1], form, HEADERS.crosslines)])
+    headers = read_headers(path, (*at, 181, 185))
+    assert np.array_equal(
+        [headers.inlines - 900, headers.crosslines], [HEADERS.inlines, HEADERS.crosslines]
+    )
+
+
+def test_short_words_side_by_side_or_of_a_stated_width(path):
+    patch(path, bytes(6), [(189, ">h", 7), (191, ">h", 8), (239, ">h", 9)])
+    for at, widths, lines in (((189, 191), [None] * 4, (7, 8)), ((189, 239), [2, 2, 4, 4], (7, 9))):
+        headers = read_headers(path, (*at, 181, 185), widths)
+        assert (headers.inlines[0], headers.crosslines[0]) == lines
 
 
 def test_dead_traces(path):
