@@ -1,1 +1,8 @@
-"""Readers and writers, one file format a module."""
+"""Readers and writers, one file format a module.
+
+The names that a plugin may rely on are listed in `__init__.pyi` and load on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

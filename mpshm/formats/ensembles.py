@@ -73,7 +73,8 @@ def read_ensemble(paths: Sequence[Path], shape: Shape, active: Array) -> dict[st
 def _read_file(
     path: Path, shape: Shape, active: Array, unused: dict[str, None]
 ) -> dict[str, Array]:
-    arrays, titles, passed = {}, {}, []
+    arrays, passed = {}, []
+    titles: dict[str, str] = {}
     for entry in entries(path, shape):
         name = known_property(entry.title) or entry.title.strip().lower()
         if entry.read is None or _NO_PROPERTY.fullmatch(name):

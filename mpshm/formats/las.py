@@ -1,193 +1,232 @@
-"""LAS well logs, through lasio: elastic logs in SI units, and facies as hard data."""
+"""LAS well logs: depths, elastic logs in SI units, and the cells that the samples lie in."""
 
-import io
-import logging
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-import lasio
 import numpy as np
 
-from mpshm.formats.images import is_no_data
-from mpshm.formats.text import is_number, read_text, to_float
+from mpshm.formats.las_file import LasFile, is_las
+from mpshm.formats.locator import Hits, Locator, is_vertical
+from mpshm.formats.quantities import (
+    DENSITIES,
+    SLOWNESSES,
+    SPEEDS,
+    TIMES,
+    find_unit,
+    length_factor,
+    unit_size,
+)
 from mpshm.model.arrays import Array, size_text
+from mpshm.model.corner_points import OUTSIDE
 from mpshm.model.errors import InputError, suggestion
 from mpshm.model.grid import Grid
+from mpshm.model.lengths import METRES
 
-MAX_BYTES = 200_000_000
-FOOT = 0.3048
-
-# Each unit in SI, by its letters and digits.
-_LENGTHS = dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0) | dict.fromkeys(
-    ("f", "ft", "feet", "foot"), FOOT
-)
-_SPEEDS = {"ms": 1.0, "msec": 1.0, "kms": 1e3, "kmsec": 1e3, "fts": FOOT, "fs": FOOT, "ftsec": FOOT}
-_SLOWNESSES = {
-    time + length: 1e-6 / size for time in ("us", "usec") for length, size in _LENGTHS.items()
-}
-_DENSITIES = {"kgm3": 1.0, "km3": 1.0} | dict.fromkeys(("gcc", "gcm3", "gc3", "gmcc"), 1e3)
-_TIMES = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "msec": 1e-3}
+__all__ = ["WellLog", "is_las", "read_las_facies"]
 
 _VELOCITIES = {"vp": ("VP", "DT", "DTC", "DTCO", "DTP", "AC"), "vs": ("VS", "DTS", "DTSM", "ACS")}
 _FACIES = ("FACIES", "FAC", "LITHOFACIES", "LITH", "LITHO", "LITHOLOGY")
-_COORDINATES = (("X", "XCOORD", "XWELL", "EASTING"), ("Y", "YCOORD", "YWELL", "NORTHING"))
+_COORDINATES = (
+    ("X", "XCOORD", "XWELL", "EASTING", "X_UTME", "X_COORD"),
+    ("Y", "YCOORD", "YWELL", "NORTHING", "Y_UTMN", "Y_COORD"),
+)
+_SUBSEA = ("TVDSS", "SSTVD", "TVD_SS", "TVDMSL", "TVD_MSL", "Z_TVDSS", "Z")
+_VERTICAL = (*_SUBSEA, "TVD", "TVDKB", "TVDRKB")
 
 
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """lasio logs its guesses; we check what it read instead."""
-    logger = logging.getLogger("lasio")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
-
-
-class WellLog:
+class WellLog(LasFile):
     """One LAS file. Curves are NaN where they hold the file's null value or a customary one."""
 
-    def __init__(self, path: str | Path) -> None:
-        self.path = path
-        text = read_text(path, MAX_BYTES)
-        start, data = (re.search(rf"(?mi)^[ \t]*~{letter}.*\n", text) for letter in ("", "A"))
-        if not (start and data):
-            raise InputError(f"{path} is not a LAS file of version 1.2 or 2: it has no ~A section.")
-        # lasio would take a string for a file name or an address.
-        head, rows = text[start.start() : data.end()], text[data.end() :]
-        rows = re.sub(r"(?m)^\s*(#.*)?(\n|\Z)", "", rows)
-        tidy = re.sub(r"(?m)^[ \t]*~\w", lambda mark: mark[0].strip().upper(), head)
-        try:
-            with _quiet():
-                self._las = lasio.read(io.StringIO(tidy), ignore_header_errors=True)
-                self._check_rows(text, data.end())
-                self._las = lasio.read(io.StringIO(tidy + rows), ignore_header_errors=True)
-        except InputError:
-            raise
-        except Exception as error:  # lasio raises many kinds
-            reason = str(error).strip().splitlines()[-1:]
-            raise InputError(f"{path} cannot be read as LAS: {''.join(reason):.200}") from None
+    def depth(self, grid: Grid | None = None) -> Array:
+        """In metres below the datum: a true vertical depth if there is one, else the first curve.
 
-    def _check_rows(self, text: str, start: int) -> None:
-        """lasio would shift the values of a short row into other curves."""
-        width, total = len(self._las.curves), 0
-        wrapped = str(self._las.version.get("WRAP").value).upper() == "YES"
-        for number, line in enumerate(text[start:].split("\n"), text.count("\n", 0, start) + 1):
-            count = len(re.findall(r"\"[^\"]*\"|'[^']*'|\S+", line.partition("#")[0]))
-            total += count
-            if count not in (0, width) and not wrapped:
-                raise InputError(
-                    f"{self.path}, line {number} has {count} values for {width} curves. Part them "
-                    "with blanks, and write the null value where one is missing."
-                )
-        if not (total and width) or total % width:
-            raise InputError(f"{self.path}: the ~A section is empty or cut short.")
+        The `grid` helps to tell elevations from depths.
+        """
+        name = self.find(*_VERTICAL) or self.mnemonics[0]
+        depth = self._lengths(name)
+        if self._is_elevation(name, depth, grid):
+            self.remark(f"{name} is read as an elevation, which is negative downwards")
+            return -depth
+        if name not in _SUBSEA and (reference := self._reference_height(name)):
+            self.remark(f"{reference[0]} is subtracted from {name}, for depths below the datum")
+            return depth - reference[1]
+        if name not in _VERTICAL:
+            self.remark(f"with no TVDSS, {name} is taken as vertical, from the grid's datum")
+        return depth
 
-    @property
-    def well(self) -> str:
-        return str(self._las.well.get("WELL").value).strip()
+    def _lengths(self, name: str) -> Array:
+        """A depth curve in metres. It is -999 where the well is that deep, and else null."""
+        written, first = self.written(name), self.mnemonics[0]
+        depth, null = written * self.unit_size(name, METRES), self.is_null(written)
+        if name == first or not null.any():
+            return depth
+        if null.all():
+            raise InputError(f"{self.path}: {name} holds only null values. Fill it or remove it.")
+        along = self.written(first) * (find_unit(self.unit(first), METRES) or 0)
+        known = np.flatnonzero(~null)
+        following = np.searchsorted(known, np.arange(len(depth)))
+        reachable = np.ones(len(depth), bool)
+        # No well sinks faster than it is drilled.
+        for side in (known.take(at, mode="clip") for at in (following - 1, following)):
+            reachable &= np.abs(depth - depth[side]) <= 1.01 * np.abs(along - along[side])
+        repeated = np.r_[False, np.diff(written) == 0] | np.r_[np.diff(written) == 0, False]
+        return np.where(null & (repeated | ~reachable), np.nan, depth)
 
-    def find(self, *mnemonics: str) -> str | None:
-        """The first of these curves that the file has."""
-        known = [curve.original_mnemonic for curve in self._las.curves]
-        found = next((name.upper() for name in mnemonics if name.upper() in known), None)
-        if known.count(found) > 1:
-            raise InputError(f"{self.path} has more than one {found} curve. Rename all but one.")
-        return found
+    def _is_elevation(self, name: str, depth: Array, grid: Grid | None) -> bool:
+        known = np.flatnonzero(np.isfinite(depth))
+        values = depth[known]
+        if not np.any(values < 0):
+            return False
+        if name != self.mnemonics[0] and np.any(values > 0):
+            along = self.written(self.mnemonics[0])[known]
+            return bool(values[along.argmax()] < values[along.argmin()])
+        if grid is not None:
+            count = Locator(grid, self.path).count_within
+            down, up = (count(sign * values / grid.metres_per_unit) for sign in (1, -1))
+            if up != down:
+                return up > down
+        return bool(-values.min() > values.max())
 
-    def require(self, *mnemonics: str) -> str:
-        if (found := self.find(*mnemonics)) is None:
-            raise InputError(
-                f"{self.path} has no {' or '.join(mnemonics)} curve. "
-                f"Its curves are {', '.join(self._las.keys()):.200}."
-            )
-        return found
-
-    def curve(self, mnemonic: str, units: Mapping[str, float] | None = None) -> Array:
-        """A curve's values; with `units`, times the size of its unit."""
-        item = self._las.curves[mnemonic]
-        try:
-            values = np.array(item.data, dtype=float)
-        except ValueError:
-            word = next(word for word in item.data if not is_number(word) and word != "nan")
-            raise InputError(f"{self.path}: {mnemonic} holds '{word:.40}'; give numbers.") from None
-        values[is_no_data(values)] = np.nan
-        if units is None:
-            return values
-        if (unit := self._unit(mnemonic)) not in units:
-            raise InputError(
-                f"{self.path}: the unit of {mnemonic} is '{item.unit}', which is not known for "
-                "it. Write one such as M, FT, M/S, US/FT, G/CM3, KG/M3 or MS."
-            )
-        return values * units[unit]
-
-    def _unit(self, mnemonic: str) -> str:
-        unit = self._las.curves[mnemonic].unit
-        if not unit and mnemonic == self._las.curves[0].mnemonic:
-            unit = self._las.well.get("STRT").unit
-        return re.sub(r"[^a-z0-9]", "", unit.casefold().translate({0x3BC: "u", 0xB3: "3"}))
-
-    def depth(self) -> Array:
-        """In metres, downwards: a true vertical depth if there is one, else the first curve."""
-        name = self.find("TVDSS", "TVD") or self._las.curves[0].mnemonic
-        depth = self.curve(name, _LENGTHS)
-        return -depth if name == "TVDSS" and not np.any(depth > 0) else depth
+    def _reference_height(self, curve: str) -> tuple[str, float] | None:
+        """The header's item that says how far above the datum the depths start, and its metres."""
+        stated = self.item("LMF", "DREF")
+        start = str(stated[1]).upper().replace(".", "").strip() if stated else ""
+        if start in ("MSL", "SL", "SEA LEVEL", "MEAN SEA LEVEL"):
+            return None
+        bushing, floor = ("EKB", "KB", "RKB"), ("EDF", "DF")
+        names = {"GL": ("EGL", "GL"), "DF": floor + bushing}.get(start, bushing + floor)
+        if (found := self.number("EREF", *names)) is None or not found[1]:
+            return None
+        name, height, unit = found
+        return name, height * unit_size(unit or self.unit(curve), METRES, f"{self.path}: {name}")
 
     def time(self) -> Array | None:
         """The two-way time in seconds, if a curve gives it."""
-        return self.curve(name, _TIMES) if (name := self.find("TWT", "TIME")) else None
+        if (name := self.find("TWT", "TIME")) is None:
+            return None
+        times = self.curve(name, TIMES)
+        return times if np.any(times > 0) else -times
 
     def velocity(self, kind: str) -> Array:
         """`"vp"` or `"vs"` in m/s, from a velocity or a sonic slowness."""
         name = self.require(*_VELOCITIES[kind])
-        values = self.curve(name, _SPEEDS | _SLOWNESSES)
+        values = self.curve(name, {**SPEEDS, **SLOWNESSES})
         values[values <= 0] = np.nan
-        return 1 / values if self._unit(name) in _SLOWNESSES else values
+        return 1 / values if find_unit(self.unit(name), SLOWNESSES) else values
 
     def density(self) -> Array:
         """In kg/m3."""
-        values = self.curve(self.require("RHOB", "RHO", "RHOZ", "DEN", "DENS"), _DENSITIES)
+        values = self.curve(self.require("RHOB", "RHO", "RHOZ", "DEN", "DENS"), DENSITIES)
         return np.where(values > 0, values, np.nan)
 
-    def _coordinate(self, names: Sequence[str]) -> Any:
-        if name := self.find(*names):
-            return self.curve(name)
-        items = [item for item in (*self._las.well, *self._las.params) if item.mnemonic in names]
-        texts = (str(item.value).replace(",", ".") for item in items)
-        return next((to_float(text) for text in texts if is_number(text)), None)
+    def _xy(self, locator: Locator) -> Array | None:
+        """`(samples, 2)` from curves, or `(1, 2)` from the header, as the grid's own."""
+        axes, units = [], []
+        for names in _COORDINATES:
+            if name := self.find(*names):
+                values, unit = self.curve(name), self.unit(name)
+            elif item := self.number(*names):
+                name, values, unit = item[0], np.array([item[1]]), item[2]
+            else:
+                return None
+            if (factor := length_factor(unit, locator.grid, f"{self.path}: {name}")) != 1:
+                self.remark(f"{name} is converted from {unit} to {locator.grid.length_unit}")
+            axes.append(values * factor)
+            units.append(unit)
+        return locator.own_xy(np.transpose(np.broadcast_arrays(*axes)), in_grid_unit=any(units))
 
-    def cells(self, grid: Grid, column: Sequence[int] | None = None) -> Array:
-        """Each sample's zero-based `(i, j, k)`, as floats that may be NaN or outside the grid.
+    def _unplaced(self, grid: Grid) -> InputError:
+        named = f" The grid has no well '{self.well}'. {suggestion(self.well, grid.wells)}"
+        return InputError(
+            f"{self.path} does not say where the well is. Give X and Y in its ~Well section or as "
+            f"curves.{named if grid.wells else ''}"
+        )
 
-        With no `column`, a vertical well of the grid that has this well's name says where it is,
-        or else x and y do, as curves or in the header.
+    def _has_track(self) -> bool:
+        return any(self.find(*names) for names in _COORDINATES)
+
+    def column(self, grid: Grid) -> tuple[int, int]:
+        """The zero-based column in which the well enters the grid."""
+        locator = Locator(grid, self.path)
+        cells = locator.well_cells(self.well)
+        if cells is not None and not self._has_track():
+            return tuple(cells[cells[:, 2].argmin(), :2].tolist())
+        if (xy := self._xy(locator)) is None:
+            raise self._unplaced(grid)
+        columns = locator.columns(xy)[0]
+        if not (inside := columns[:, 0] != OUTSIDE).any():
+            raise InputError(f"{self.path}: the well is beside the grid. {locator.extent_text()}")
+        tops = locator.geometry.layer_depths(columns[inside])[:, 0, 0] * grid.metres_per_unit
+        misses = np.abs(self.depth(grid)[inside] - tops) if len(xy) > 1 else np.zeros(1)
+        return tuple(columns[inside][np.nan_to_num(misses, nan=np.inf).argmin()].tolist())
+
+    def hits(
+        self, grid: Grid, curve: str, wanted: Array, column: Sequence[int] | None = None
+    ) -> Hits:
+        """The active cells in which the `wanted` samples of a curve lie.
+
+        The well stands in the zero-based `column`, or else follows its X and Y curves, the grid's
+        well of its name, or the X and Y in its header.
         """
-        k = (self.depth() / metres(grid) - grid.origin[2]) / grid.cell_size[2]
-        wells = {name.casefold(): cells for name, cells in grid.wells.items()}
-        columns = np.unique(np.reshape(wells.get(self.well.casefold(), []), (-1, 3))[:, :2], axis=0)
-        place: Any = columns[0] if column is None and len(columns) == 1 else column
-        if place is None:
-            xy = [self._coordinate(names) for names in _COORDINATES]
-            if any(value is None for value in xy):
-                named = f" The grid has no vertical well '{self.well}'. " if grid.wells else ""
-                raise InputError(
-                    f"{self.path} does not say where the well is. Give X and Y in its ~Well "
-                    f"section or as curves.{named and named + suggestion(self.well, grid.wells)}"
-                )
-            place = [(xy[axis] - grid.origin[axis]) / grid.cell_size[axis] for axis in (0, 1)]
-        return np.floor(np.round(np.column_stack(np.broadcast_arrays(*place, k)), 9))
+        locator = Locator(grid, self.path)
+        spans = np.repeat(self.depth(grid)[:, None] / grid.metres_per_unit, 2, axis=1)
+        if column is None:
+            hits = self._along_path(locator, spans)
+        elif column[0] < grid.shape[0] and column[1] < grid.shape[1]:
+            hits = locator.in_columns(np.tile(column, (len(spans), 1)), spans)
+        else:
+            raise InputError(
+                f"{self.path}: column [{column[0] + 1}, {column[1] + 1}] is outside the "
+                f"{size_text(grid.shape)} grid."
+            )
+        hits = hits[wanted[hits.rows]].active(grid)
+        if not len(hits.rows):
+            raise InputError(
+                f"{self.path}: no {curve} value lies in an active cell of the "
+                f"{size_text(grid.shape)} grid. Check the well's position and depths. "
+                f"{locator.extent_text()}"
+            )
+        if missed := len(wanted) - len(np.unique(hits.rows)):
+            self.remark(
+                f"{missed:,} of the {len(wanted):,} {curve} samples are null or in no active cell"
+            )
+        return hits
+
+    def _along_path(self, locator: Locator, spans: Array) -> Hits:
+        cells, has_track = locator.well_cells(self.well), self._has_track()
+        by_name = cells is not None and is_vertical(cells) and not has_track
+        if not by_name and (xy := self._xy(locator)) is not None:
+            if self.index_is_measured and _wanders(xy, locator.grid):
+                self._require_vertical_depth()
+            hits = locator.at_xy(np.broadcast_to(xy, spans.shape), spans)
+            if cells is None or (len(hits.rows) if has_track else _passes(locator, xy, cells)):
+                return hits
+            self.remark(f"X and Y miss the grid's well '{self.well}', whose own cells are used")
+        if cells is None:
+            raise self._unplaced(locator.grid)
+        if not is_vertical(cells):
+            self._require_vertical_depth()
+            self.remark("the well is deviated, so a sample stands for the open cells at its depth")
+        return locator.along_well(cells, spans)
+
+    def _require_vertical_depth(self) -> None:
+        if not self.find(*_VERTICAL):
+            raise InputError(
+                f"{self.path}: well '{self.well}' is deviated, so its measured depth "
+                f"({self.mnemonics[0]}, an MD) is no vertical depth. Add a TVDSS curve, and X and "
+                "Y curves if you have them."
+            )
 
 
-def metres(grid: Grid) -> float:
-    """The grid's unit of length, in metres."""
-    units = _LENGTHS | {"cm": 0.01}
-    if grid.length_unit.lower() not in units:
-        raise InputError(f"The grid's length_unit is '{grid.length_unit}'; use m or ft.")
-    return units[grid.length_unit.lower()]
+def _wanders(xy: Array, grid: Grid) -> bool:
+    known = xy[np.isfinite(xy).all(axis=1)]
+    return bool(len(known) and np.ptp(known, axis=0).max() > 0.1 * min(grid.cell_size[:2]))
+
+
+def _passes(locator: Locator, xy: Array, cells: Array) -> bool:
+    """Whether a vertical line meets all the columns of these cells; pillars may lean."""
+    met = locator.at_xy(xy, np.array([locator.depth_range])).cells[:, :2]
+    return set(map(tuple, cells[:, :2].tolist())) <= set(map(tuple, met.tolist()))
 
 
 def read_las_facies(
@@ -196,20 +235,11 @@ def read_las_facies(
     """The zero-based `(n, 3)` active cells that a well logs, and the commonest code in each."""
     log = WellLog(path)
     name = log.require(*([curve] if curve else _FACIES))
-    codes, cells = log.curve(name), log.cells(grid, column)
-    used = np.all((cells >= 0) & (cells < grid.shape), axis=1) & (codes >= 0)
-    used[used] = grid.active[tuple(cells[used].astype(int).T)]
-    if not used.any():
-        top, base = (grid.origin[2] + k * grid.cell_size[2] for k in (0, grid.shape[2]))
+    codes = log.curve(name)
+    hits = log.hits(grid, name, codes >= 0, column)
+    for row in hits.rows[codes[hits.rows] % 1 != 0][:1]:
         raise InputError(
-            f"{path}: no {name} value lies in an active cell of the {size_text(grid.shape)} grid. "
-            f"Check the well's position and depths; the grid's origin is {list(grid.origin)} and "
-            f"its depths run from {top:g} to {base:g} {grid.length_unit}."
+            f"{log.where(row)}: {name} holds {codes[row]:g}; facies codes are whole numbers."
         )
-    if (fractions := codes[used][codes[used] % 1 != 0]).size:
-        raise InputError(f"{path}: {name} holds {fractions[0]:g}; facies codes are whole numbers.")
-    samples = np.column_stack([cells, codes])[used].astype(int)
-    rows, counts = np.unique(samples, axis=0, return_counts=True)
-    rows = rows[np.argsort(-counts, kind="stable")]
-    logged, commonest = np.unique(rows[:, :3], axis=0, return_index=True)
-    return logged, rows[commonest, 3]
+    log.note_reading()
+    return hits.commonest(codes)

@@ -1,139 +1,97 @@
-"""Data at wells: tables of points, the cells they lie in, and facies as hard data."""
+"""Data at wells, from tables of points or from logs: facies, and the values of properties."""
 
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from mpshm.formats import excel, gslib
+from mpshm.formats.cells import column_key, is_missing
 from mpshm.formats.images import is_no_data
-from mpshm.formats.table import MAX_BYTES, Table, column_key, is_missing, read_table
-from mpshm.formats.text import decode, read_bytes
-from mpshm.model.arrays import UNKNOWN, Array, size_text
-from mpshm.model.errors import InputError, suggestion
-from mpshm.model.facies import FaciesSet
+from mpshm.formats.las import WellLog, is_las
+from mpshm.formats.locator import Hits
+from mpshm.formats.point_cells import PointCells
+from mpshm.formats.point_tables import find_column, note_rows, position_columns, read_points
+from mpshm.formats.property_names import spellings
+from mpshm.formats.quantities import impossible, property_units, unit_key, unit_size
+from mpshm.formats.table import Table
+from mpshm.formats.text import listing
+from mpshm.model.arrays import UNKNOWN, Array
+from mpshm.model.errors import InputError
+from mpshm.model.facies import LOGARITHMIC, FaciesSet
 from mpshm.model.grid import Grid
+from mpshm.model.notes import note
 
-_INDICES = (("i", "i_index"), ("j", "j_index"), ("k", "k_index", "layer"))
-_COORDINATES = (("x", "easting"), ("y", "northing"), ("z", "depth", "tvd", "tvdss"))
-_WELL = ("well", "well name")
-_FACIES = ("facies", "facies code", "facies name", "code", "lithology", "rock type")
-_PLACES = (*(name for axis in _INDICES + _COORDINATES for name in axis), *_WELL)
+__all__ = ["locate", "read_hard_data", "read_point_properties", "read_point_values", "read_points"]
 
-
-def read_points(path: str | Path) -> Table:
-    """A CSV file, a workbook or a GSLIB point set, with one point a row."""
-    data = read_bytes(path, MAX_BYTES)
-    text = "" if excel.is_workbook(data) else decode(data, str(path))
-    header = gslib.find_header(text)
-    if header is None or len(header.names) < 2:
-        return read_table(path, ("i", "j", "k", "well", "facies", *_PLACES, *_FACIES))
-    first = text.count("\n", 0, header.end) + 1
-    lines = enumerate(text[header.end :].split("\n"), first)
-    rows = [(number, line.split()) for number, line in lines if line.strip()]
-    return Table(Path(path), header.names, rows, separator=" ")
+_FACIES = ("facies", "facies code", "facies name", "code", "lithology", "rock type", "lithofacies")
 
 
 def locate(table: Table, grid: Grid) -> list[Array]:
-    """For each row, the zero-based `(n, 3)` cells that it stands for.
+    """For each row, the zero-based `(n, 3)` active cells that it stands for."""
+    hits = PointCells(table, grid).hits(np.ones(len(table), bool))
+    hits = hits[np.argsort(hits.rows, kind="stable")]
+    return np.split(hits.cells, np.searchsorted(hits.rows, range(1, len(table))))
 
-    A row gives `i, j` (from 1), `x, y` or `well`, and in a grid of several layers `k` or `z`.
-    A well with neither stands for all the cells that it is open to.
+
+def read_hard_data(
+    path: str | Path, grid: Grid, facies: FaciesSet, variable: str | None = None
+) -> Array:
+    """The facies codes at a table's points, in an array of the grid's shape; `UNKNOWN` elsewhere.
+
+    `variable` names the column of facies.
     """
-    i, j = (_along(table, grid, axis) for axis in (0, 1))
-    k = _along(table, grid, 2) if grid.shape[2] > 1 else np.zeros(len(table), int)
-    if i is not None and j is not None:
-        if k is None:
-            raise InputError(
-                f"{table.path} needs a k or z column: the grid has {grid.shape[2]} layers."
-            )
-        return list(np.stack([i, j, k], axis=1)[:, None, :])
-    if (column := table.find(*_WELL)) is None:
-        raise InputError(
-            f"{table.path} does not say where its points are. Give columns i and j, or x and y, "
-            f"or well. Its columns are {', '.join(table.titles):.200}."
-        )
-    return [
-        _well_cells(grid, name, None if k is None else k[row], table.where(row))
-        for row, name in enumerate(table.texts(column))
-    ]
-
-
-def _along(table: Table, grid: Grid, axis: int) -> Array | None:
-    """Each row's zero-based index on one axis, if the table has a column for it."""
-    count = grid.shape[axis]
-    if (column := table.find(*_INDICES[axis])) is not None:
-        values = table.numbers(column)
-        index, inside = values - 1, np.isin(values, np.arange(1, count + 1))
-        extent = f"whole numbers from 1 to {count}"
-    elif (column := table.find(*_COORDINATES[axis])) is not None:
-        values = table.numbers(column)
-        start, step = grid.origin[axis], grid.cell_size[axis]
-        cells = np.round((values - start) / step, 9)  # so that 0.3 / 0.1 is on the face it means
-        index, inside = np.minimum(np.floor(cells), count - 1), (cells >= 0) & (cells <= count)
-        extent = f"from {start:.10g} to {start + count * step:.10g} {grid.length_unit}"
-    else:
-        return None
-    if not inside.all():
-        row = int(np.argmin(inside))
-        raise InputError(
-            f"{table.where(row)}: {table.titles[column]} = {values[row]:.10g} is outside the "
-            f"{size_text(grid.shape)} grid. Give {extent}, or remove the row."
-        )
-    return index.astype(int)
-
-
-def _well_cells(grid: Grid, name: str, layer: int | None, where: str) -> Array:
-    alike = [known for known in grid.wells if known.casefold() == name.casefold()]
-    if name not in grid.wells and len(alike) != 1:
-        raise InputError(f"{where}: there is no well '{name}'. {suggestion(name, grid.wells)}")
-    cells = np.reshape(grid.wells[name if name in grid.wells else alike[0]], (-1, 3))
-    if layer is not None and layer in cells[:, 2]:
-        return cells[cells[:, 2] == layer]
-    if layer is None and len(cells):
-        return cells
-    # A vertical well also passes through the layers that it is not open to.
-    columns = np.unique(cells[:, :2], axis=0)
-    if len(columns) != 1:
-        raise InputError(f"{where}: well '{name}' is not open there. Give the cell's i, j and k.")
-    return np.array([[*columns[0], layer]])
-
-
-def read_hard_data(path: str | Path, grid: Grid, facies: FaciesSet) -> Array:
-    """The facies codes at a file's points, in an array of the grid's shape; `UNKNOWN` elsewhere."""
-    table = read_points(path)
-    column = _facies_column(table)
-    hard, source = np.full(grid.shape, UNKNOWN), np.zeros(grid.shape, int)
+    table = read_points(path, [variable] if variable else _FACIES)
+    column = table.require(variable) if variable else _facies_column(table)
     texts = table.texts(column)
-    for row, cells in enumerate(locate(table, grid)):
-        if (code := _code(table, texts[row], row, column, facies)) == UNKNOWN:
-            continue
-        active = [cell for cell in map(tuple, cells) if grid.active[cell]]
-        if not active:
-            raise InputError(
-                f"{table.where(row)}: cell {_cell_text(cells[0])} is inactive. Remove the row."
-            )
-        for cell in active:
-            if hard[cell] not in (UNKNOWN, code):
-                other = int(source[cell])
-                raise InputError(
-                    f"{table.where(row)} puts facies {texts[row]} in cell {_cell_text(cell)}, "
-                    f"where {table.where(other).rpartition(', ')[2]} puts {texts[other]}. "
-                    "Keep one facies for each cell."
-                )
-            hard[cell], source[cell] = code, row
-    if np.all(hard == UNKNOWN):
+    codes = np.array([_code(table, text, row, column, facies) for row, text in enumerate(texts)])
+    places, known = PointCells(table, grid), codes != UNKNOWN
+    if not known.any():
         raise InputError(f"{path}: column '{table.titles[column]}' holds no facies.")
+    note_rows(table, np.flatnonzero(~known), "passed over, with no facies")
+    if places.by_cell:
+        _refuse_inactive(table, places.every_hit(np.flatnonzero(known)), grid)
+    hits = places.hits(known)
+    cells, commonest = hits.commonest(codes)
+    hard = np.full(grid.shape, UNKNOWN)
+    hard[tuple(cells.T)] = commonest
+    _check_mixed_cells(table, texts, hits, hard[tuple(hits.cells.T)] != codes[hits.rows], places)
+    table.note_unread()
     return hard
 
 
-def _cell_text(cell: Array | tuple[int, ...]) -> str:
+def _refuse_inactive(table: Table, hits: Hits, grid: Grid) -> None:
+    for row in np.setdiff1d(hits.rows, hits.active(grid).rows)[:1]:
+        cell = _cell_text(hits.cells[hits.rows == row][0])
+        raise InputError(f"{table.where(row)}: cell {cell} is inactive. Remove the row.")
+
+
+def _check_mixed_cells(
+    table: Table, texts: Sequence[str], hits: Hits, outvoted: Array, places: PointCells
+) -> None:
+    """A log may show several facies in a cell, but two lone picks contradict each other."""
+    _, which, counts = np.unique(hits.cells, axis=0, return_inverse=True, return_counts=True)
+    which = which.ravel()
+    lone_picks = (counts[which] == 2) & places.are_points
+    for at in np.flatnonzero(outvoted & (places.by_cell | lone_picks))[:1]:
+        row, other = hits.rows[at], hits.rows[(which == which[at]) & ~outvoted][0]
+        raise InputError(
+            f"{table.where(row)} puts facies {texts[row]} in cell {_cell_text(hits.cells[at])}, "
+            f"where {table.where(other).rpartition(', ')[2]} puts {texts[other]}. "
+            "Keep one facies for each cell."
+        )
+    if outvoted.any():
+        cells = listing(map(_cell_text, np.unique(hits.cells[outvoted], axis=0)), 5)
+        note(f"{table.path}: a cell that holds several facies takes its commonest: {cells}.")
+
+
+def _cell_text(cell: Array) -> str:
     return f"({', '.join(str(index + 1) for index in cell)})"
 
 
 def _facies_column(table: Table) -> int:
     """The column so titled, or else the only one that is not a position."""
-    places = {column_key(name) for name in _PLACES} | {""}
-    others = [at for at, title in enumerate(table.titles) if column_key(title) not in places]
+    places = position_columns(table)
+    others = [at for at, title in enumerate(table.titles) if column_key(title) and at not in places]
     return others[0] if len(others) == 1 else table.require(*_FACIES)
 
 
@@ -141,7 +99,7 @@ def _code(table: Table, text: str, row: int, column: int, facies: FaciesSet) -> 
     for one in facies:
         if one.name.casefold() == text.casefold():
             return one.code
-    if is_missing(text):
+    if is_missing(text) or text.casefold() in ("undef", "undefined"):
         return UNKNOWN
     if not text[0].isalpha():
         number = table.number(text, row, column)
@@ -151,3 +109,80 @@ def _code(table: Table, text: str, row: int, column: int, facies: FaciesSet) -> 
             return UNKNOWN
     known = ", ".join(f"{one.name} ({one.code})" for one in facies)
     raise InputError(f"{table.where(row)}: there is no facies '{text:.40}'. Choose from: {known}.")
+
+
+def read_point_values(path: str | Path, grid: Grid, name: str) -> Array:
+    """A property such as `poro` or `permx` at wells, as `(nx, ny, nz)`; NaN where unknown."""
+    return read_point_properties(path, grid, [name])[name]
+
+
+def read_point_properties(path: str | Path, grid: Grid, names: Sequence[str]) -> dict[str, Array]:
+    """Those of the properties that a table of points or a LAS file holds, each `(nx, ny, nz)`.
+
+    A cell has the mean of its values (the geometric mean, for permeability), or else NaN.
+    Permeability is in mD, and porosity a fraction.
+    """
+    found = {}
+    for name, values, hits in (_from_log if is_las(path) else _from_table)(path, grid, names):
+        if name in LOGARITHMIC:
+            if zeros := len(np.unique(hits.rows[values[hits.rows] == 0])):
+                note(f"{path}: {name} is 0 at {zeros} of the points, which are passed over.")
+            logarithms = np.log(np.where(values > 0, values, np.nan))
+            found[name] = np.exp(hits[values[hits.rows] > 0].mean(logarithms, grid.shape))
+        else:
+            found[name] = hits.mean(values, grid.shape)
+    return found
+
+
+def _from_table(
+    path: str | Path, grid: Grid, names: Sequence[str]
+) -> Iterator[tuple[str, Array, Hits]]:
+    table = read_points(path, names)
+    columns = {name: find_column(table, spellings(name), property_units(name)) for name in names}
+    if not any(columns.values()):
+        raise InputError(
+            f"{path} has no column named {' or '.join(names)}. Its columns are "
+            f"{listing(table.titles)}."
+        )
+    places = PointCells(table, grid)
+    read = {name: (c, table.numbers(c.index, blank=True)) for name, c in columns.items() if c}
+    for name, (column, written) in read.items():
+        what = f"{path}: column '{table.titles[column.index]}'"
+        values = np.where(is_no_data(written), np.nan, written) * _factor(name, column.unit, what)
+        if np.isnan(values).all():
+            raise InputError(f"{what} holds no value. Fill it or remove it.")
+        wrong, fix = impossible(name, values)
+        for row in np.flatnonzero(wrong)[:1]:
+            raise InputError(f"{table.where(row)}: {name} is {written[row]:g}; {fix}.")
+        note_rows(table, np.flatnonzero(np.isnan(values)), f"there is no {name}")
+        yield name, values, places.hits(~np.isnan(values))
+    table.note_unread()
+
+
+def _from_log(
+    path: str | Path, grid: Grid, names: Sequence[str]
+) -> Iterator[tuple[str, Array, Hits]]:
+    log = WellLog(path)
+    curves = {name: curve for name in names if (curve := log.find(*spellings(name)))}
+    if not curves:
+        log.require(*(spelling.upper() for name in names for spelling in spellings(name)))
+    for name, curve in curves.items():
+        values = log.curve(curve) * _factor(name, log.unit(curve), f"{path}: {curve}")
+        hits = log.hits(grid, curve, ~np.isnan(values))
+        wrong, fix = impossible(name, values[hits.rows])
+        for row in hits.rows[wrong][:1]:
+            raise InputError(f"{log.where(row)}: {curve} is {values[row]:g}; {fix}.")
+        yield name, values, hits
+    log.note_reading()
+
+
+def _factor(name: str, unit: str, what: str) -> float:
+    """What turns a property's values into the unit that mpshm uses."""
+    if not unit_key(unit):
+        return 1.0
+    if (units := property_units(name)) is None:
+        note(f"{what} is taken as it is written, in {unit}.")
+        return 1.0
+    if (factor := unit_size(unit, units, what)) != 1:
+        note(f"{what} is converted from {unit}.")
+    return factor

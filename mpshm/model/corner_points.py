@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain
 from typing import Self
 
@@ -30,10 +31,16 @@ class MapAxes:
 
     def to_grid(self, xy: Array) -> Array:
         """`(n, 2)` map coordinates as the grid's own."""
+        return self.unit * (xy - self.points[2:4]) @ np.linalg.inv(self._directions())
+
+    def to_map(self, xy: Array) -> Array:
+        """The inverse of `to_grid`."""
+        return xy / self.unit @ self._directions() + self.points[2:4]
+
+    def _directions(self) -> Array:
         on_y, origin, on_x = np.reshape(self.points, (3, 2))
         axes = np.array([on_x - origin, on_y - origin])
-        directions = axes / np.linalg.norm(axes, axis=1, keepdims=True)
-        return self.unit * (xy - origin) @ np.linalg.inv(directions)
+        return axes / np.linalg.norm(axes, axis=1, keepdims=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +86,7 @@ class CornerPoints:
 
     def extent(self) -> Array:
         """`(2, 3)`: the least and the greatest x, y and z."""
-        low, high = self._column_bounds()
+        low, high = self._column_bounds
         lateral = [low.min(axis=(0, 1)), high.max(axis=(0, 1))]
         return self.scale * np.column_stack([lateral, [self.depths.min(), self.depths.max()]])
 
@@ -100,7 +107,7 @@ class CornerPoints:
         A point on a face goes to a column with `active` cells, and then to the higher index.
         """
         columns, across = np.full((len(points), 2), OUTSIDE), np.full((len(points), 2), 0.5)
-        points, bounds, used = points / self.scale, self._column_bounds(), active.any(axis=2)
+        points, bounds, used = points / self.scale, self._column_bounds, np.asarray(active.any(2))
         finite = np.flatnonzero(np.isfinite(points).all(axis=1))
         for first in range(0, len(finite), _POINTS_AT_ONCE):
             some = finite[first : first + _POINTS_AT_ONCE]
@@ -123,6 +130,7 @@ class CornerPoints:
         flat = self.upright(x, y, np.array([-1.0, 1.0]).reshape(1, 1, 1, 1, 1, 2))
         return replace(flat, scale=self.scale, map_axes=self.map_axes)
 
+    @cached_property
     def _column_bounds(self) -> tuple[Array, Array]:
         """`(nx, ny, 2)` twice: the least and the greatest x and y of each column."""
         nx, ny = self._lateral

@@ -1,13 +1,16 @@
 """The model grid."""
 
 from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpshm.model.arrays import Array, Shape, as_3d, size_text
-from mpshm.model.corner_points import CornerPoints
+from mpshm.model.corner_points import CornerPoints, MapAxes
 from mpshm.model.errors import InputError
+from mpshm.model.lengths import METRES
 
 MAX_CELLS = 50_000_000
 
@@ -53,9 +56,26 @@ class Grid:
         self.length_unit = length_unit
         self.corner_points = corner_points
 
+    @property
+    def metres_per_unit(self) -> float:
+        """The size of `length_unit`."""
+        if self.length_unit.lower() not in METRES:
+            raise InputError(f"The grid's length_unit is '{self.length_unit}'; use m or ft.")
+        return METRES[self.length_unit.lower()]
+
     def cell_geometry(self) -> CornerPoints:
         """The cells' corners, real or those of a box, in `length_unit`."""
         return self.corner_points or CornerPoints.box(self.shape, self.cell_size, self.origin)
+
+    def placed_on_map(self, corner: Sequence[float], rotation: float) -> "Grid":
+        """The grid as a box with its outer corner there, and i at `rotation` degrees from x."""
+        turn = np.exp(1j * np.radians(rotation))
+        origin = complex(*corner) - turn * complex(*self.origin[:2])
+        points = origin + 1000 * turn * np.array([1j, 0, 1])
+        box = CornerPoints.box(self.shape, self.cell_size, self.origin)
+        placed = copy(self)
+        placed.corner_points = replace(box, map_axes=MapAxes(tuple(points.view(float).tolist())))
+        return placed
 
     def field(self, values: ArrayLike, what: str = "property") -> Array:
         """`values` as a float array with the grid's shape; a single number fills the grid."""

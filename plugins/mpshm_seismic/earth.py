@@ -1,17 +1,17 @@
 """The elastic layers under each trace: the cells, between an overburden and an underburden."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
 import mpshm
-from mpshm.formats.las import metres
 
 from .reflection import DENSITY, VP, VS
-from .rock import Rock
+from .rock import RockPhysics
 from .settings import Burden, SeismicSettings
-from .structure import above_contact, thicknesses, top_depths
+from .structure import above_contact, fixed_properties, thicknesses
+from .survey import Survey
 
 Columns: TypeAlias = Mapping[str, np.ndarray]
 """Cell properties as `(n, nz)` arrays."""
@@ -26,48 +26,58 @@ class Earth:
     """
 
     def __init__(
-        self, settings: SeismicSettings, context: mpshm.Context, columns: np.ndarray, shear: bool
+        self, settings: SeismicSettings, context: mpshm.Context, survey: Survey, shear: bool
     ) -> None:
-        grid, facies = context.grid, context.facies
+        grid, facies, columns = context.grid, context.facies, survey.columns
         assert grid is not None
-        self.rock = Rock(settings.rock_physics, shear)
+        self.rock = RockPhysics(settings.rock_physics, shear)
         self.shear = shear
+        self.fixed = fixed_properties(settings, grid, self.rock.names)
         self.names = self.rock.names
-        if facies is not None:
-            self.rock.require(facies.property_names, "Give it in every [facies.NAME] table.")
-            self.names = tuple(name for name in self.names if name in facies.property_names)
+        if context.properties or facies is not None:
+            given = (*context.properties, *self.fixed)
+            where = "in every [facies.NAME] table" if facies else "among the matched properties"
+            self.rock.require(given, f"Give it {where}, or in this table's `properties`.")
+            self.names = tuple(name for name in self.names if name in given)
         thickness = thicknesses(settings, grid, columns)
-        self.metres = thickness * metres(grid)
+        self.metres = thickness * grid.metres_per_unit
         self.above = None
         if settings.contact is not None:
             self._require_saturation()
-            tops = top_depths(settings, grid, columns)
-            self.above = above_contact(settings.contact, tops, thickness)
-        self.rocks = {one.name: self._of_facies(one) for one in facies or ()}
+            self.above = above_contact(settings.contact, survey.top_depths, thickness)
+        self.typical = {name: np.median(values[grid.active]) for name, values in self.fixed.items()}
+        self.rocks = {
+            one.name: self._of_facies(one.name, values)
+            for one in facies or ()
+            if set(self.names) <= set(values := self.typical | dict(one.values))
+        }
         self.over = self._burden("overburden", settings.overburden)
         self.under = self._burden("underburden", settings.underburden)
         self.inactive = None if grid.active.all() else ~grid.active[tuple(columns.T)]
         self.filler = next(iter(self.rocks.values()), None) if self.over is None else self.over
         if self.inactive is not None and self.inactive.any() and self.filler is None:
-            raise mpshm.InputError("The grid has inactive cells; give the overburden to fill them.")
+            raise mpshm.InputError(
+                "The grid has inactive cells; give the overburden to fill them, as in "
+                "overburden = {vp = 2700, vs = 1200, density = 2300}."
+            )
 
     def _require_saturation(self) -> None:
         if "sw" not in self.names:
             raise mpshm.InputError(
-                "A contact needs sw, each facies' water saturation above it, and a rock_physics "
-                "that reads sw, such as soft_sand."
+                "A contact needs sw, the water saturation above it, from the facies or from this "
+                "table's `properties`; and a rock_physics that reads sw, such as soft_sand."
             )
         self.rock.needs += ("sw",)
 
-    def _of_facies(self, facies: mpshm.Facies) -> np.ndarray:
+    def _of_facies(self, facies: str, values: Mapping[str, float]) -> np.ndarray:
         """Its vp, vs and density. Wrong units show here, before any long work."""
-        cells = {name: np.array([facies.values[name]], float) for name in self.names}
+        cells = {name: np.array([values[name]], float) for name in self.names}
         vp, vs, density = (float(np.squeeze(one)) for one in self.rock.elastic(cells))
         vs = vs if self.shear else vp / 2
-        densities = [density, facies.values.get("matrix_density", density)]
+        densities = [density, values.get("matrix_density", density)]
         if not (100 < vp < 10_000 and 10 < vs < vp and all(10 < d < 10_000 for d in densities)):
             raise mpshm.InputError(
-                f"[facies.{facies.name}] gives vp = {vp:.4g}, {f'vs = {vs:.4g}, ' * self.shear}"
+                f"[facies.{facies}] gives vp = {vp:.4g}, {f'vs = {vs:.4g}, ' * self.shear}"
                 f"density = {min(densities):.4g}, which no rock has. Give velocities in m/s and "
                 "densities in kg/m3, and check its values against the range of the rock_physics."
             )
@@ -75,9 +85,9 @@ class Earth:
 
     def _burden(self, key: str, given: Burden | str | None) -> np.ndarray | None:
         if isinstance(given, str) and given not in self.rocks:
+            named = f"one of {list(self.rocks)}, or " if self.rocks else ""
             raise mpshm.InputError(
-                f"{key} = '{given}' names no facies. Give one of {list(self.rocks)}, or a table "
-                "of vp, vs and density."
+                f"{key} = '{given}' names no facies. Give {named}a table of vp, vs and density."
             )
         if not isinstance(given, Burden):
             return None if given is None else self.rocks[given]
@@ -104,8 +114,10 @@ class Earth:
             )
         return layers
 
-    def pullback(self, cells: Columns, rows: Rows, weights: np.ndarray) -> dict[str, np.ndarray]:
-        """`d(weights . layers) / d property`. It overwrites `weights`."""
+    def pullback(
+        self, cells: Columns, rows: Rows, weights: np.ndarray, names: Sequence[str]
+    ) -> dict[str, np.ndarray]:
+        """`d(weights . layers) / d property`, for `names`. It overwrites `weights`."""
         inner = weights[:, :, 1:-1]
         if self.over is None:
             inner[:, :, 0] += weights[:, :, 0]
@@ -113,7 +125,7 @@ class Earth:
             inner[:, :, -1] += weights[:, :, -1]
         by_quantity = (inner[:, VP], inner[:, VS] if self.shear else None, inner[:, DENSITY])
         above = None if self.above is None else self.above[rows]
-        gradient = self.rock.pullback(cells, above, by_quantity)
+        gradient = self.rock.pullback(cells, above, by_quantity, names)
         if self.inactive is None:
             return gradient
         return {name: np.where(self.inactive[rows], 0.0, one) for name, one in gradient.items()}

@@ -5,22 +5,32 @@ from pathlib import Path
 import numpy as np
 
 import mpshm
-from mpshm.formats.segy import Headers
+from mpshm.formats import Headers, columns_under
 
 from .settings import Geometry
 
 NO_TRACE = -1
+_KEYS = {
+    "order": {"transpose"},
+    "lines": {"transpose", "inlines", "crosslines", "inline_byte", "crossline_byte", "line_width"},
+    "coordinates": {"x_byte", "y_byte", "coordinate_width"},
+}
 
 
 def match_traces(path: Path, headers: Headers, grid: mpshm.Grid, geometry: Geometry) -> np.ndarray:
     """`(nx, ny)`: the number of each column's trace in the file, or `NO_TRACE`."""
     by = geometry.by or _likely_way(headers, grid, geometry)
+    if unused := geometry.model_fields_set - _KEYS[by] - {"by", "origin", "rotation"}:
+        mpshm.note(
+            f"{path}: traces are matched to columns by {by}, which takes no account of the "
+            f"geometry's {', '.join(sorted(unused))}."
+        )
     match = {"order": _by_order, "lines": _by_lines, "coordinates": _by_coordinates}[by]
     return match(path, headers, grid, geometry)
 
 
 def _likely_way(headers: Headers, grid: mpshm.Grid, geometry: Geometry) -> str:
-    if geometry.model_fields_set & {"origin", "rotation", "x_byte", "y_byte"}:
+    if geometry.model_fields_set & {"origin", "rotation", *_KEYS["coordinates"]}:
         return "coordinates"
     lines = np.unique(np.column_stack([headers.inlines, headers.crosslines]), axis=0)
     distinct = [len(np.unique(numbers)) for numbers in lines.T]
@@ -91,21 +101,36 @@ def _by_coordinates(
             f"{path} has the same coordinates for all traces at header bytes {geometry.x_byte} "
             f"and {geometry.y_byte}. Set geometry.x_byte and geometry.y_byte (often 73 and 77)."
         )
-    origin = geometry.origin or grid.origin[:2]
-    turned = (headers.x - origin[0] + 1j * (headers.y - origin[1])) * np.exp(
-        -1j * np.radians(geometry.rotation)
-    )
-    places = np.round(np.column_stack([turned.real, turned.imag]) / grid.cell_size[:2], 9)
-    inside = np.flatnonzero(np.all((places >= 0) & (places < grid.shape[:2]), axis=1))
+    columns, across = _columns(path, headers, grid, geometry)
+    inside = np.flatnonzero(columns[:, 0] >= 0)
     if not len(inside):
         raise mpshm.InputError(
-            f"{path}: no trace lies over the grid, whose corner is at {list(origin)}. The traces "
-            f"have x from {headers.x.min():.10g} to {headers.x.max():.10g} and y from "
-            f"{headers.y.min():.10g} to {headers.y.max():.10g}. Set geometry.origin and rotation."
+            f"{path}: no trace lies over the grid, whose corner is at "
+            f"{list(geometry.origin or grid.origin[:2])}. The traces have x from "
+            f"{headers.x.min():.10g} to {headers.x.max():.10g} and y from {headers.y.min():.10g} "
+            f"to {headers.y.max():.10g}. Set geometry.origin and rotation."
         )
-    offsets = (places[inside] % 1 - 0.5) * grid.cell_size[:2]
+    offsets = (across[inside].round(9) - 0.5) * grid.cell_size[:2]
     nearest_first = inside[np.argsort(np.hypot(*offsets.T), kind="stable")]
-    columns, first = np.unique(places[nearest_first].astype(int), axis=0, return_index=True)
+    filled, first = np.unique(columns[nearest_first], axis=0, return_index=True)
     found = np.full(grid.shape[:2], NO_TRACE)
-    found[tuple(columns.T)] = nearest_first[first]
+    found[tuple(filled.T)] = nearest_first[first]
     return found
+
+
+def _columns(
+    path: Path, headers: Headers, grid: mpshm.Grid, geometry: Geometry
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `columns_under`. A stated origin or rotation places the grid as a box."""
+    factor = 1.0
+    if headers.unit and headers.unit != grid.length_unit.lower():
+        factor = mpshm.Grid((1, 1), length_unit=headers.unit).metres_per_unit / grid.metres_per_unit
+        mpshm.note(f"{path}: x and y are converted from {headers.unit} to {grid.length_unit}.")
+    if grid.corner_points is not None and not (geometry.origin or geometry.rotation):
+        return columns_under(grid, np.c_[headers.x, headers.y], path, headers.unit)
+    corner = factor * complex(*geometry.origin) if geometry.origin else complex(*grid.origin[:2])
+    offsets = factor * (headers.x + 1j * headers.y) - corner
+    turned = offsets * np.exp(-1j * np.radians(geometry.rotation))
+    places = np.round(np.c_[turned.real, turned.imag] / grid.cell_size[:2], 9)
+    inside = np.all((places >= 0) & (places < grid.shape[:2]), axis=1, keepdims=True)
+    return np.where(inside, places, -1).astype(int), places % 1

@@ -1,8 +1,9 @@
 """The `seismic` forward model: rock physics, reflectivity, depth to time and convolution."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -40,6 +41,7 @@ class SeismicModel(mpshm.ForwardModel):
     name = "seismic"
     Settings = SeismicSettings
     gradients = True
+    dense_data = True
 
     def __init__(self, settings: SeismicSettings, context: mpshm.Context) -> None:
         super().__init__(settings, context)
@@ -48,8 +50,9 @@ class SeismicModel(mpshm.ForwardModel):
         oblique = any(stack.angle for stack in settings.each_stack())
         method = settings.reflectivity or ("aki_richards" if oblique else "normal")
         self.survey = survey = load_survey(settings, self.grid, method)
-        self.earth = Earth(settings, context, survey.columns, shear=method != "normal")
+        self.earth = Earth(settings, context, survey, shear=method != "normal")
         self.rock, self.properties = self.earth.rock, self.earth.names
+        self.own_properties = self.earth.fixed
         self.observations = mpshm.Observations(survey.data, survey.errors[:, None])
         self._flat = np.ravel_multi_index(tuple(survey.columns.T), self.grid.shape[:2])
         self._tops = (survey.top - survey.start) / survey.dt
@@ -96,8 +99,9 @@ class SeismicModel(mpshm.ForwardModel):
             )
 
     def _read(self, properties: Properties) -> Properties:
-        self.rock.require(properties, "Pass it with the properties.")
-        return {name: properties[name] for name in self.properties if name in properties}
+        every = {**self.own_properties, **properties}
+        self.rock.require(every, "Match it, or give it in the seismic table's `properties`.")
+        return {name: every[name] for name in self.properties if name in every}
 
     def _cells(self, properties: Properties) -> Columns:
         nz = self.grid.shape[2]
@@ -128,26 +132,28 @@ class SeismicModel(mpshm.ForwardModel):
         cells = self._cells(properties)
         values = np.empty(self.survey.data.shape)
         self._in_blocks(cells, lambda some, rows: self._synthesise(some, rows, values[rows]))
-        return SeismicResponse(values.ravel(), lambda w: self._pullback(cells, w), cells=cells)
+        given = [name for name in cells if name in properties]
+        return SeismicResponse(values.ravel(), partial(self._pullback, cells, given), cells=cells)
 
-    def _pullback(self, cells: Columns, weights: np.ndarray) -> Properties:
+    def _pullback(self, cells: Columns, names: Sequence[str], weights: np.ndarray) -> Properties:
         weights = np.ascontiguousarray(weights, dtype=float).reshape(self.survey.data.shape)
-        gradient = {name: np.zeros(self.grid.shape) for name in cells}
+        gradient = {name: np.zeros(self.grid.shape) for name in names}
 
         def work(some: Columns, rows: slice) -> None:
             layers = self.earth.layers(some, rows)
             by_layers = synthesise_pullback(
                 self._operator, layers, self._tops[rows], self._paths[rows], weights[rows]
             )
-            for name, values in self.earth.pullback(some, rows, by_layers).items():
+            for name, values in self.earth.pullback(some, rows, by_layers, names).items():
                 gradient[name].reshape(-1, self.grid.shape[2])[self._flat[rows]] = values
 
         self._in_blocks(cells, work)
         return gradient
 
     def column_data(self, i: int, j: int, columns: Properties) -> tuple[np.ndarray, np.ndarray]:
+        count, own = len(next(iter(columns.values()))), self.own_properties
+        columns = {name: np.tile(own[name][i, j], (count, 1)) for name in own} | dict(columns)
         cells = {name: np.asarray(values, float) for name, values in self._read(columns).items()}
-        count = len(next(iter(cells.values())))
         flat = i * self.grid.shape[1] + j
         trace = int(self._flat.searchsorted(flat))
         if trace == len(self._flat) or self._flat[trace] != flat:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 import mpshm
-from mpshm.formats.segy import Traces, write_segy
+from mpshm.formats import Traces, write_segy
 
 from .survey import Survey
 

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 import mpshm
-from mpshm.formats.las import metres
-from mpshm.formats.npy import read_npy
-from mpshm.formats.segy import Headers, Traces, read_headers, read_traces
+from mpshm.formats import Headers, Traces, read_headers, read_npy, read_traces
 
 from .geometry import NO_TRACE, match_traces
 from .settings import SeismicSettings
@@ -35,16 +33,19 @@ def read_recordings(settings: SeismicSettings, grid: mpshm.Grid) -> list[Recordi
         if not isinstance(source, Path):
             name = f"Stack {number}" if settings.stacks else "The observations array"
             recordings.append(_from_array(name, source, settings, grid))
-        elif source.suffix.lower() == ".npy":
-            recordings.append(_from_array(str(source), read_npy(source), settings, grid))
-        else:
+        elif stack.is_segy:
             recordings.append(_from_segy(source, settings, grid))
+        else:
+            recordings.append(_from_array(str(source), read_npy(source), settings, grid))
         first, last = recordings[0], recordings[-1]
         if last.sampling() != first.sampling():
             raise mpshm.InputError(
                 f"{last.name} has {last.sampling()}, but {first.name} has {first.sampling()}. "
                 "Resample the stacks to one time axis."
             )
+    unused = settings.geometry.model_fields_set - {"origin", "rotation"}
+    if unused and all(recording.headers is None for recording in recordings):
+        mpshm.note(f"The seismic geometry's {', '.join(sorted(unused))} applies to SEG-Y only.")
     return recordings
 
 
@@ -70,17 +71,19 @@ def _from_array(name: str, given: Any, settings: SeismicSettings, grid: mpshm.Gr
             f"{name} has no dt, so its samples are the layers; remove start_time, top_time and "
             "thickness, or give dt."
         )
-    dt = 2 * grid.cell_size[2] * metres(grid) / settings.velocity
+    dt = 2 * grid.cell_size[2] * grid.metres_per_unit / settings.velocity
     return Recording(name, Traces(values, dt, dt / 2))
 
 
 def _from_segy(path: Path, settings: SeismicSettings, grid: mpshm.Grid) -> Recording:
     geometry = settings.geometry
     at = (geometry.inline_byte, geometry.crossline_byte, geometry.x_byte, geometry.y_byte)
-    headers = read_headers(path, at)
+    headers = read_headers(path, at, [geometry.line_width] * 2 + [geometry.coordinate_width] * 2)
     if settings.top_time is None:
         raise mpshm.InputError(f"{path} needs top_time: the two-way time of the grid's top, in s.")
     chosen = match_traces(path, headers, grid, geometry).ravel()
+    if unused := len(headers.x) - int(np.sum(chosen != NO_TRACE)):
+        mpshm.note(f"{path}: {unused:,} of its {len(headers.x):,} traces belong to no column.")
     found = read_traces(path, chosen[chosen != NO_TRACE], settings.dt)
     start = found.start if settings.start_time is None else settings.start_time
     if found.start and not np.isclose(start, found.start):

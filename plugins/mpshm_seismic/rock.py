@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, ValidationInfo
 
 import mpshm
+from mpshm.numerics import Dual
 
-from .dual import Dual
 from .laws import LAWS, Cells, Elastic, Law
 from .user_law import UserLaw
 
@@ -42,7 +42,7 @@ Laws = Annotated[tuple[Law, ...], BeforeValidator(_laws)]
 """A setting: a law's name, table or function, or a list of them. The one with no share is first."""
 
 
-class Rock:
+class RockPhysics:
     """Cell properties to `(vp, vs, density)`. With `shear`, the laws must give a `vs`."""
 
     def __init__(self, laws: Sequence[Law], shear: bool) -> None:
@@ -72,15 +72,16 @@ class Rock:
                 density = density + share * (other[2] - rest[2])
         return vp, vs, density
 
-    def pullback(self, cells: Cells, above: Any, weights: Sequence[Any]) -> dict[str, Any]:
-        """`d(weights . elastic) / d property`; a weight of None leaves its quantity out."""
-        duals = {name: Dual(values, {name: 1.0}) for name, values in cells.items()}
-        gradient: dict[str, Any] = dict.fromkeys(cells, 0.0)
-        for quantity, weight in zip(self.elastic(duals, above), weights, strict=True):
+    def pullback(
+        self, cells: Cells, above: Any, weights: Sequence[Any], names: Sequence[str]
+    ) -> dict[str, Any]:
+        """`d(weights . elastic) / d property` for `names`; a weight of None omits its quantity."""
+        duals = Dual.variables({name: cells[name] for name in names})
+        gradient: Any = np.zeros((len(names), *np.shape(weights[0])))
+        for quantity, weight in zip(self.elastic({**cells, **duals}, above), weights, strict=True):
             if isinstance(quantity, Dual) and weight is not None:
-                for name, slope in quantity.slopes.items():
-                    gradient[name] = gradient[name] + weight * slope
-        return gradient
+                gradient += weight * quantity.slopes
+        return dict(zip(names, gradient, strict=True))
 
 
 class _Choice(mpshm.Settings):
@@ -95,7 +96,7 @@ def elastic_properties(
     `model` and `settings` are the keys of a `rock_physics` table. `vs` is NaN for a law with none.
     """
     table = {"rock_physics": {"model": model, **settings}}
-    rock = Rock(_Choice.from_table(table, "elastic_properties").rock_physics, shear=False)
+    rock = RockPhysics(_Choice.from_table(table, "elastic_properties").rock_physics, shear=False)
     rock.require(properties, "Add it to the properties.")
     cells = {name: np.asarray(values, dtype=float) for name, values in properties.items()}
     vp, vs, density, *_ = np.broadcast_arrays(*rock.elastic(cells), *cells.values())

@@ -1,19 +1,19 @@
 """The keys of a `[[data]]` table with `model = "seismic"`. Times are two-way, in seconds."""
 
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 import mpshm
-from mpshm.formats.segy import STANDARD_BYTES
 
 from .laws import Table
 from .reflection import Method
 from .rock import Laws
 
 Numbers = mpshm.InputFile | np.ndarray
-HeaderByte = Annotated[int, Field(ge=1, le=237)]
+HeaderByte = Annotated[int, Field(ge=1, le=239)]
 Velocity = Annotated[float, Field(gt=100, lt=10_000)]
 ALTERNATIVES = (("frequency", "wavelet", "well"), ("error", "relative_error"))
 
@@ -27,10 +27,12 @@ class Geometry(mpshm.Settings):
     transpose: bool = False
     origin: tuple[float, float] | None = None
     rotation: float = 0.0
-    inline_byte: HeaderByte = STANDARD_BYTES[0]
-    crossline_byte: HeaderByte = STANDARD_BYTES[1]
-    x_byte: HeaderByte = STANDARD_BYTES[2]
-    y_byte: HeaderByte = STANDARD_BYTES[3]
+    inline_byte: HeaderByte = 189
+    crossline_byte: HeaderByte = 193
+    x_byte: HeaderByte = 181
+    y_byte: HeaderByte = 185
+    line_width: Literal[2, 4] | None = None
+    coordinate_width: Literal[2, 4] | None = None
 
 
 class Well(mpshm.Settings):
@@ -58,6 +60,11 @@ class Stack(mpshm.Settings):
     relative_error: PositiveFloat | None = None
     weight: PositiveFloat = 1.0
 
+    @property
+    def is_segy(self) -> bool:
+        """Whether its observations are in a SEG-Y file, and not in an array."""
+        return isinstance(self.observations, Path) and self.observations.suffix.lower() != ".npy"
+
     def given(self, *keys: str) -> list[str]:
         return [key for key in keys if getattr(self, key) is not None]
 
@@ -83,6 +90,7 @@ class SeismicSettings(Stack):
     geometry: Geometry = Geometry()
 
     rock_physics: Laws = (Table(),)
+    properties: dict[str, float | Numbers] = Field(default_factory=dict)
     contact: float | None = None
     reflectivity: Method | None = None
     overburden: Burden | str | None = None

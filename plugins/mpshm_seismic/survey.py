@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 import mpshm
-from mpshm.formats.segy import Headers, Traces
+from mpshm.formats import Headers, Traces
 
 from . import wavelets
 from .recordings import Recording, read_recordings
 from .reflection import Method
 from .settings import SeismicSettings, Stack
-from .structure import horizon, top_depths
+from .structure import gap_error, horizon, top_depths
 from .wavelets import Wavelet
 from .well_tie import Tie
 
@@ -24,7 +24,8 @@ RELATIVE_ERROR = 0.2
 class Survey:
     """`data` is `(traces, stacks, samples)`, at the zero-based `(traces, 2)` grid `columns`.
 
-    `start` and `top` are the times of each trace's first sample and of the grid's top.
+    `start` and `top` are the times of each trace's first sample and of the grid's top, and
+    `top_depths` is that top in the grid's unit.
     """
 
     columns: np.ndarray
@@ -35,6 +36,7 @@ class Survey:
     dt: float
     start: np.ndarray
     top: np.ndarray
+    top_depths: np.ndarray
     headers: Headers | None
 
     @cached_property
@@ -50,13 +52,24 @@ def load_survey(settings: SeismicSettings, grid: mpshm.Grid, method: Method) -> 
         live &= np.isfinite(recording.traces.values).all(axis=1)
         if not (live.any() and recording.traces.values.size):
             raise mpshm.InputError(f"{recording.name} leaves no live trace over an active cell.")
-    columns = np.argwhere(live.reshape(grid.shape[:2]))
+    if dead := int(grid.active.any(axis=2).sum() - live.sum()):
+        mpshm.note(f"{recordings[0].name}: no live trace lies over {dead:,} of the active columns.")
     axis, headers = recordings[0].traces, recordings[0].headers
     first_time = axis.start if settings.dt else 0.0  # data in depth begin half a layer down
     given = first_time if settings.top_time is None else settings.top_time
-    top = horizon("top_time", given, grid, columns)
+    lines = _line_numbers(headers, live, grid)
+    times = horizon("time", given, settings, grid, lines).ravel()
+    live = _picked(live, times, given, grid)
+    columns, top = np.argwhere(live.reshape(grid.shape[:2])), times[live]
+    depths = top_depths(settings, grid, columns, lines)
+    if (
+        settings.top_depth is not None
+        and settings.contact is None
+        and not any(s.well for s in stacks)
+    ):
+        mpshm.note("The seismic top_depth is passed over: only contact and well use it.")
     first, count = _window(settings.window, recordings[0], top)
-    tie = Tie(grid, columns, top, top_depths(settings, grid, columns))
+    tie = Tie(grid, columns, top, depths)
     data, errors, shapes = np.empty((len(columns), len(stacks), count)), [], []
     for s, (stack, recording) in enumerate(zip(stacks, recordings, strict=True)):
         traces = replace(recording.traces, values=recording.traces.values[live])
@@ -68,7 +81,30 @@ def load_survey(settings: SeismicSettings, grid: mpshm.Grid, method: Method) -> 
     angles = np.array([stack.angle for stack in stacks])
     start = axis.start + first * axis.dt
     headers = None if headers is None else headers[live]
-    return Survey(columns, data, np.array(errors), angles, (*shapes,), axis.dt, start, top, headers)
+    return Survey(
+        columns, data, np.array(errors), angles, (*shapes,), axis.dt, start, top, depths, headers
+    )
+
+
+def _line_numbers(headers: Headers | None, live: np.ndarray, grid: mpshm.Grid) -> np.ndarray | None:
+    """`(nx, ny, 2)`: the inline and crossline of each column's live trace, or NaN."""
+    if headers is None:
+        return None
+    lines = np.where(live[:, None], np.c_[headers.inlines, headers.crosslines], np.nan)
+    return lines.reshape(*grid.shape[:2], 2)
+
+
+def _picked(live: np.ndarray, times: np.ndarray, given: object, grid: mpshm.Grid) -> np.ndarray:
+    """The live traces that the horizon ties to the grid. Most of them must be."""
+    gaps = np.argwhere((live & ~np.isfinite(times)).reshape(grid.shape[:2]))
+    if 2 * len(gaps) > live.sum():
+        raise gap_error("top_time", given, gaps[0])
+    if len(gaps):
+        mpshm.note(
+            f"top_time has no value at {len(gaps):,} of the columns, such as "
+            f"{tuple((gaps[0] + 1).tolist())}, so their traces are passed over."
+        )
+    return live & np.isfinite(times)
 
 
 def _window(

@@ -13,9 +13,9 @@ import numpy as np
 from pydantic import ValidationInfo, field_validator
 
 import mpshm
-from mpshm.formats.text import read_text
+from mpshm.formats import read_text
+from mpshm.numerics import Dual, differenced, plain
 
-from .dual import Dual, differenced, plain
 from .laws import NO_SHEAR, Cells, Elastic, Law
 
 

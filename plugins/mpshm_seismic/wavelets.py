@@ -1,5 +1,6 @@
 """Wavelets: Ricker, given by samples, estimated from a trace, or a band filter's step response."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from math import ceil
 from pathlib import Path
@@ -10,11 +11,10 @@ from scipy.interpolate import make_interp_spline
 from scipy.linalg import convolution_matrix
 
 import mpshm
-from mpshm.formats.npy import read_npy
-from mpshm.formats.table import read_table
-from mpshm.formats.text import is_number, read_text
+from mpshm.formats import read_npy, read_table, read_text
 
 MAX_SAMPLES = 100_000
+_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6}
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def from_samples(
 
 def from_file(path: Path, dt: float) -> Wavelet:
     """Amplitudes at the data's interval, or rows of time (s or ms) and amplitude."""
-    rows = read_npy(path) if path.suffix.lower() == ".npy" else _read_rows(path)
+    rows, unit = (read_npy(path), None) if path.suffix.lower() == ".npy" else _read_rows(path)
     rows = rows[:, None] if rows.ndim == 1 else rows
     if rows.ndim != 2 or rows.shape[1] > 2 or len(rows) < 3:
         raise mpshm.InputError(f"{path}: give three or more rows of amplitude, or time, amplitude.")
@@ -86,19 +86,24 @@ def from_file(path: Path, dt: float) -> Wavelet:
         raise mpshm.InputError(f"{path}: the times must rise in equal steps.")
     if not times[0] <= 0 < times[-1]:
         raise mpshm.InputError(f"{path}: the times must include 0, the time of the reflector.")
-    unit = 1e-3 if step >= 0.05 else 1.0  # no seismic wavelet is sampled as coarsely as 0.05 s
+    unit = unit or (1e-3 if step >= 0.05 else 1.0)  # no wavelet is sampled as coarsely as 0.05 s
     return from_samples(amplitudes, step * unit, times[0] * unit, f"The wavelet in {path}")
 
 
-def _read_rows(path: Path) -> np.ndarray:
+def _read_rows(path: Path) -> tuple[np.ndarray, float | None]:
+    """The rows, and the seconds in the unit of their times if the file states it."""
     if path.suffix.lower() != ".xlsx":
         lines = [line.partition("#")[0].split() for line in read_text(path).splitlines()]
-        bare = [words for words in lines if words]
-        if len({len(words) for words in bare}) == 1 and all(is_number(w) for r in bare for w in r):
-            return np.array(bare, dtype=float)
+        with suppress(ValueError):  # It has a header, or is separated otherwise.
+            return np.array([words for words in lines if words], dtype=float), None
     table = read_table(path, header=("time", "amplitude"))
-    columns = [table.find("time", "twt"), table.require("amplitude")]
-    return np.column_stack([table.numbers(column) for column in columns if column is not None])
+    time, amplitude = table.find("time", "twt", "time_ms", "time_s"), table.require("amplitude")
+    unit = "" if time is None else table.unit(time).lower()
+    if unit and unit not in _SECONDS:
+        raise mpshm.InputError(f"{path}: the times have the unit '{unit:.40}'. Give s or ms.")
+    rows = np.column_stack([table.numbers(one) for one in (time, amplitude) if one is not None])
+    table.note_unread()
+    return rows, _SECONDS.get(unit)
 
 
 def gaussian_mapping(wavelet: Wavelet, dt: float) -> Wavelet:

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 import mpshm
-from mpshm.formats.las import WellLog, metres
-from mpshm.formats.segy import Traces
+from mpshm.formats import Traces, WellLog
 
 from .logs import reflectivity
 from .reflection import Method
@@ -29,8 +28,9 @@ class Tie:
         trace = self._trace_at(well, log)
         vp, density = log.velocity("vp"), log.density()
         vs = vp if method == "normal" else log.velocity("vs")
-        logs = np.array([log.depth(), vp, vs, density])
+        logs = np.array([log.depth(self.grid), vp, vs, density])
         stated = log.time()
+        log.note_reading()
         logs = logs if stated is None else np.vstack([logs, stated])
         logs = logs[:, np.isfinite(logs).all(axis=0)]
         depth, vp, vs, density, *time = logs[:, np.argsort(logs[0])]
@@ -53,8 +53,7 @@ class Tie:
         return from_samples(amplitudes, traces.dt)
 
     def _trace_at(self, well: Well, log: WellLog) -> int:
-        cells = log.cells(self.grid, well.column and (well.column[0] - 1, well.column[1] - 1))
-        column = cells[np.argmin(np.nan_to_num(np.abs(cells[:, 2]), nan=np.inf)), :2]
+        column = np.subtract(well.column, 1) if well.column else log.column(self.grid)
         found = np.flatnonzero(np.all(self.columns == column, axis=1))
         if not len(found):
             raise mpshm.InputError(
@@ -65,7 +64,7 @@ class Tie:
 
     def _times(self, well: Well, depth: np.ndarray, vp: np.ndarray, trace: int) -> np.ndarray:
         """The integrated sonic, tied to the horizon."""
-        top = self.top_depths[trace] * metres(self.grid)
+        top = self.top_depths[trace] * self.grid.metres_per_unit
         if len(depth) < 2 or not depth[0] <= top <= depth[-1]:
             raise mpshm.InputError(
                 f"{well.file}: its logs do not span the top of the grid at {top:g} m, which ties "

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from mpshm.formats.images import read_array, to_codes
+from mpshm.formats.las import is_las, read_las_facies
 from mpshm.formats.npy import read_npy
 from mpshm.formats.points import read_hard_data
 from mpshm.model.arrays import UNKNOWN, Array, size_text
@@ -14,6 +15,9 @@ from mpshm.model.facies import FaciesSet
 from mpshm.model.geology import Geology
 from mpshm.model.grid import Grid
 from mpshm.study.inputs.tables import FaciesSource, HardSource
+
+ON_THE_GRID = (".npy", ".grdecl", ".inc", ".roff", ".roffasc")
+"""The suffixes of hard data that are given for each cell."""
 
 
 def named(key: str, source: Path | Array) -> str:
@@ -99,14 +103,14 @@ def _recognise(values: Array, facies: FaciesSet) -> Array | None:
 
 def _hard_codes(source: HardSource, grid: Grid, facies: FaciesSet) -> Array:
     file = source.file
-    if isinstance(file, Path) and file.suffix.lower() == ".las":
+    if isinstance(file, Path) and is_las(file):
         _refuse_keys(source, "thresholds")
         return _logged_codes(file, source, grid, facies)
-    if not isinstance(file, Path) or file.suffix.lower() in (".npy", ".grdecl", ".inc"):
+    if not isinstance(file, Path) or file.suffix.lower() in ON_THE_GRID:
         _refuse_keys(source, "column")
         return read_facies(source, "hard_data", grid, facies)
-    _refuse_keys(source, "thresholds", "variable", "column")
-    return read_hard_data(file, grid, facies)
+    _refuse_keys(source, "thresholds", "column")
+    return read_hard_data(file, grid, facies, source.variable)
 
 
 def _refuse_keys(source: HardSource, *keys: str) -> None:
@@ -118,8 +122,6 @@ def _refuse_keys(source: HardSource, *keys: str) -> None:
 
 
 def _logged_codes(file: Path, source: HardSource, grid: Grid, facies: FaciesSet) -> Array:
-    from mpshm.formats.las import read_las_facies  # slow to import
-
     column = (source.column[0] - 1, source.column[1] - 1) if source.column else None
     cells, codes = read_las_facies(file, grid, curve=source.variable, column=column)
     check_codes(codes, facies, f"log {file.name}")

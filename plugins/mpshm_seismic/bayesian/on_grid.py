@@ -40,6 +40,8 @@ class _Inversion:
         models = [term.model for term in case.terms if isinstance(term.model, SeismicModel)]
         if len(models) != 1 or models[0].settings.band:
             raise mpshm.InputError("soft_data needs a case with one seismic table, of amplitudes.")
+        if getattr(case, "geology", None) is None or not models[0].earth.rocks:
+            raise mpshm.InputError("soft_data needs facies that give what the rock_physics reads.")
         self.model, self.shares = models[0], case.geology.proportions()
         earth, survey = self.model.earth, self.model.survey
         self._examples = [_examples(case, self.model, above) for above in (1.0, 0.0)]
@@ -114,7 +116,10 @@ def _examples(case: "mpshm.Case", model: SeismicModel, above: float) -> list[np.
         scores[name] = rho * porosity + np.sqrt(1 - rho**2) * rng.standard_normal(EXAMPLES)
     examples = []
     for code in geology.facies.codes:
-        cells = geology.facies.properties(np.full(EXAMPLES, code), scores)
+        cells = {
+            **model.earth.typical,
+            **geology.facies.properties(np.full(EXAMPLES, code), scores),
+        }
         elastic = model.rock.elastic(cells, None if model.earth.above is None else above)
         vp, vs, density = np.broadcast_arrays(*elastic)
         # At normal incidence there may be no vs, and none is needed.

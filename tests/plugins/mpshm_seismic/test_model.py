@@ -7,6 +7,7 @@ from scipy.special import expit
 
 import mpshm
 import mpshm_seismic.model
+from mpshm.model.corner_points import CornerPoints
 from mpshm_seismic import elastic_properties
 
 SHAPE, DT, SAMPLES = (3, 2, 9), 0.002, 50
@@ -299,3 +300,28 @@ def test_a_velocity_below_zero_is_a_failed_run():
 def test_refuses(changes, message):
     with pytest.raises(mpshm.InputError, match=message):
         build(**changes)
+
+
+def test_with_no_facies_the_table_gives_what_is_not_matched():
+    table = {"rock_physics": "soft_sand", "contact": 2020, "overburden": SHALE}
+    grid = mpshm.Grid(SHAPE, GRID.cell_size, origin=GRID.origin, active=CELLS["sw"] > 0.4)
+    fixed = {"clay": 0.1, "sw": CELLS["sw"]}
+    model = build(grid, properties=fixed, **table)
+    matched = {"poro": CELLS["poro"] * grid.active, "permx": np.ones(SHAPE)}
+    found, whole = model.simulate(matched), build(grid, **table).simulate(matched | fixed)
+    assert found.values == pytest.approx(whole.values)
+    gradient = found.pullback(found.values)
+    assert list(gradient) == ["poro"] and np.any(gradient["poro"])
+    assert gradient["poro"] == pytest.approx(whole.pullback(found.values)["poro"])
+    with pytest.raises(mpshm.InputError, match=r"lacks poro\. Give it among the matched"):
+        type(model)(model.settings, mpshm.Context(grid, properties=("permx",)))
+
+
+def test_the_layers_and_the_contact_follow_the_grid_s_corners():
+    layers, tops = np.arange(1.0, 10), 2000 + 4.0 * np.arange(6).reshape(3, 2)
+    faces = tops[..., None] + np.r_[0, np.cumsum(layers)]
+    depths = np.stack([faces[..., :-1], faces[..., 1:]], axis=-1)[:, :, :, None, None]
+    corners = CornerPoints(GRID.cell_geometry().pillars, depths)
+    table = {"rock_physics": "soft_sand", "contact": 2030}
+    found = synthetic(grid=mpshm.Grid(SHAPE, corner_points=corners), **table)
+    assert found == pytest.approx(synthetic(thickness=list(layers), top_depth=tops, **table))

@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import lasio
 import numpy as np
 import pytest
 
 import mpshm
 from mpshm.formats.segy import Headers, Traces, read_headers, read_traces, write_segy
+from mpshm.model.corner_points import CornerPoints
+from mpshm.model.notes import collected_notes
 from mpshm_seismic import ricker
 
 GRID = mpshm.Grid((4, 3, 5), (20, 10, 4), origin=(1000, 5000, 0))
@@ -91,6 +95,27 @@ def test_windows_follow_the_horizon_and_export_at_their_times(segy, tmp_path):
     assert (written.start, written.dt) == (1.51, 0.002)
     assert written.values[11, 6:] == pytest.approx(whole[11, 11:32], abs=1e-7)
     assert np.array_equal(read_headers(tmp_path / "synthetic_1.sgy").x, LINES.x)
+
+
+def test_picks_by_line_tie_their_traces_and_a_null_drops_one(segy, tmp_path):
+    times = np.where(np.arange(12) == 5, -999.25, 1520 + 4 * I)
+    rows = map("{} {} {}".format, LINES.inlines, LINES.crosslines, times)
+    (tmp_path / "top.dat").write_text("\n".join(["Inline Xline TWT", *rows, "900 1 1500"]))
+    with collected_notes() as notes:
+        survey = build(segy(), top_time=tmp_path / "top.dat").survey
+    assert survey.top == pytest.approx(np.delete(times, 5) / 1000)
+    assert "(2, 3), so their traces are passed over" in notes[-1]
+
+
+def test_traces_find_a_mirrored_grid_s_columns_in_any_unit(segy):
+    box = GRID.cell_geometry()
+    corners = CornerPoints(box.pillars[:, ::-1], box.depths)
+    mirrored = mpshm.Grid(GRID.shape, GRID.cell_size, corner_points=corners)
+    in_feet = replace(NO_LINES, x=NO_LINES.x / 0.3048, y=NO_LINES.y / 0.3048, unit="ft")
+    by = {"by": "coordinates"}
+    assert observed(segy(NO_LINES), mirrored, geometry=by) == pytest.approx(CUBE[:, ::-1])
+    assert observed(segy(in_feet), mirrored, geometry=by) == pytest.approx(CUBE[:, ::-1])
+    assert observed(segy(in_feet), GRID, geometry=by) == pytest.approx(CUBE)
 
 
 def test_arrays_export_as_arrays(tmp_path):

@@ -1,0 +1,14 @@
+from .horizons import read_horizon as read_horizon
+from .images import read_array as read_array
+from .images import read_image as read_image
+from .las import WellLog as WellLog
+from .locator import columns_under as columns_under
+from .npy import read_npy as read_npy
+from .segy import Headers as Headers
+from .segy import Traces as Traces
+from .segy import read_headers as read_headers
+from .segy import read_traces as read_traces
+from .segy import write_segy as write_segy
+from .table import read_table as read_table
+from .table import write_table as write_table
+from .text import read_text as read_text
