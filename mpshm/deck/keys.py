@@ -1,19 +1,17 @@
-"""Summary keys such as `WOPR:P1`: what they name, and how a deck asks for them."""
+"""Summary keys such as `WOPR:P1`: their patterns, and what they name in a deck."""
 
 import re
 from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mpshm.deck.deck import Deck
 from mpshm.deck.parser import is_valid
+from mpshm.deck.summary_requests import summary_text
 from mpshm.formats.observations_titles import KEYWORD_FORM
 from mpshm.model.arrays import Array, size_text
 from mpshm.model.errors import InputError, suggestion
-
-if TYPE_CHECKING:
-    from mpshm.deck.deck import Deck
 
 _FLOWS = (
     *(f"{phase}P{kind}" for phase in "OWGLV" for kind in "RT"),
@@ -65,34 +63,10 @@ def check_patterns(setting: str, patterns: Iterable[str], keys: Collection[str])
             )
 
 
-def summary_text(keys: Iterable[str]) -> str:
-    """The SUMMARY keywords that ask for `keys`. `WBHP:*` stands for every well."""
-    owners: dict[str, dict[str, None]] = {}
-    for key in keys:
-        keyword, _, owner = key.partition(":")
-        owners.setdefault(keyword, {})[owner] = None
-    return "".join(_request(keyword, list(names)) for keyword, names in owners.items())
-
-
-def _request(keyword: str, owners: list[str]) -> str:
-    if owners == [""]:
-        return f"{keyword}\n"
-    if keyword[0] in "WG":
-        lines = [] if "*" in owners else [f"'{owner}'" for owner in owners]
-    elif keyword[0] == "B":
-        lines = [f"{owner.replace(',', ' ')} /" for owner in owners]
-    elif keyword[0] in "CS":
-        pairs = (owner.rpartition(":") if ":" in owner else (owner, "", "") for owner in owners)
-        lines = [f"'{well}' {place.replace(',', ' ')} /" for well, _, place in pairs]
-    else:
-        lines = [] if "*" in owners else owners
-    return "\n".join([keyword, *lines, "/\n"])
-
-
 class Keys:
     """Checks keys against a deck. Unless `strict`, keywords that opm lacks pass."""
 
-    def __init__(self, deck: "Deck", strict: bool) -> None:
+    def __init__(self, deck: Deck, strict: bool) -> None:
         self._deck, self._strict = deck, strict
         self._wells = list(deck.periods[-1].wells)
         self._known = set(_COMMON)

@@ -8,6 +8,8 @@ from datetime import datetime, timedelta
 from math import nan
 from pathlib import Path
 
+import numpy as np
+
 from mpshm.formats.observations_dates import read_dates
 from mpshm.formats.observations_times import dates_in_parts
 from mpshm.formats.reading import Reading, cell_value, with_data
@@ -84,7 +86,10 @@ def _records(
     dates = read_dates(texts, table.where, start, order)
     for name, seconds in (("hour", 3600), ("minute", 60), ("second", 1)):
         if (column := table.find(name)) is not None:
-            parts = zip(dates, table.numbers(column).clip(0, 60), strict=True)
+            counts = table.numbers(column)
+            for row in np.flatnonzero((counts < 0) | (counts >= min(60, 86400 / seconds)))[:1]:
+                raise InputError(f"{table.where(int(row))}: there is no {name} {counts[row]:g}.")
+            parts = zip(dates, counts, strict=True)
             dates = [date + timedelta(seconds=count * seconds) for date, count in parts]
     wells = section.wells if (column := table.find(*_WELL)) is None else table.texts(column)
     records = [_Record(section, date, table.where(row)) for row, date in enumerate(dates)]

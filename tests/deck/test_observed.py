@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mpshm import InputError, Observations, SimulationError
-from mpshm.deck import DeckSettings, ObservedDeck
+from mpshm.deck import DeckSettings, ObservedDeck, read_deck
 from mpshm.deck.keys import Keys
 from mpshm.formats.rsm import read_rsm
 from mpshm.model.notes import collected_notes
@@ -263,6 +263,16 @@ def test_the_decks_own_history_needs_no_file(history_deck, bind):
         bind(history_deck, history="WOPR:P 2")
 
 
+def test_an_injector_keeps_its_history_after_whistctl(bind, tmp_path):
+    steps = HISTORY.replace("WCONHIST", "WHISTCTL\nORAT /\nWCONHIST", 1)
+    observed = bind(small_deck(tmp_path, controls="", steps=steps), history=["WWIR", "FOPR"])
+    assert [row[:3] for row in rows(observed.observations)] == [
+        *(("WWIR:I-1", day, 30) for day in (10, 20, 30)),
+        ("FOPR", 10, 10),
+        ("FOPR", 20, 7.5),
+    ]
+
+
 def test_history_is_what_flow_reports_as_history(history_deck, bind, tmp_path):
     asked = ["FOPR", "FOPT", "WWCTH", "WLPR:P*", "WWPT", "FWIT", "GOPR", "GOPT:PROD"]
     bound = bind(history_deck, history=asked)
@@ -289,3 +299,9 @@ def test_transmissibilities_that_the_deck_sets_are_pointed_out(deck, bind, tmp_p
     edited = small_deck(tmp_path, rock=PARTS["rock"] + "EDIT\nEQUALS\nTRANX 2 /\n/\n")
     text = HEADER + "FOPR,2020-01-11,5,1\n"
     assert bind(deck, text).notes() == [] and "TRANX" in bind(edited, text).notes()[0]
+
+
+def test_reeks_own_history(public_data, bind):
+    deck = read_deck(next((public_data / "reek" / "model").glob("*.DATA")))
+    keys = set(bind(deck).observations.keys)
+    assert {"WOPR:OP_1", "WWPR:OP_5", "WWIR:WI_1"} <= keys and "WOPR:WI_1" not in keys

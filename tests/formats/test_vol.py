@@ -76,6 +76,7 @@ def test_idle_wells_and_other_columns_are_named(read):
         ("*DATE *OIL *GAS\n*NAME A\n1.1.2020 5\n", "line 3 has 2 cells"),
         ("*DATE *OIL\n*NAME A\n01/02/2020 5\n", "line 3.*day first or month first"),
         ("*METRIC\n*MSTB\n*DATE *OIL\n", "line 2: .MSTB belongs to .FIELD"),
+        ("*DATE *HOUR *OIL\n*NAME A\n1.1.2020 25 5\n", "line 3: there is no hour 25"),
         ("*DATE *OIL\n*FILE b.vol\n", "line 2: .FILE is not followed"),
     ],
 )
