@@ -10,6 +10,7 @@ import numpy as np
 from mpshm.formats.ensemble_files import MAX_VALUES, entries
 from mpshm.formats.images import is_no_data
 from mpshm.formats.property_names import known_property
+from mpshm.formats.text import listing
 from mpshm.model.arrays import Array, Shape, size_text
 from mpshm.model.errors import InputError
 from mpshm.model.facies import FRACTIONS
@@ -64,7 +65,7 @@ def read_ensemble(paths: Sequence[Path], shape: Shape, active: Array) -> dict[st
     _check_pairing(stacks, groups)
     if unused:
         note(
-            f"The ensemble's {', '.join(unused):.300} {'is' if len(unused) == 1 else 'are'} passed "
+            f"The ensemble's {listing(unused)} {'is' if len(unused) == 1 else 'are'} passed "
             "over: only continuous cell properties are read from it."
         )
     return stacks
@@ -89,7 +90,7 @@ def _read_file(
         titles[name] = entry.title
         arrays[name] = _checked(entry.read(), name, active, f"{path}: {entry.title}")
     if not arrays:
-        found = f", only {', '.join(passed):.200}" if passed else ""
+        found = f", only {listing(passed)}" if passed else ""
         raise InputError(
             f"{path} holds no cell property such as PERMX or PORO{found}. Give GRDECL, ROFF, "
             ".npy or .npz files of properties, and leave other files out of the ensemble."

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpshm.formats.table import column_key
-from mpshm.formats.text import is_number, not_a_number, read_text, to_float, word_batches
+from mpshm.formats.text import is_number, listing, not_a_number, read_text, to_float, word_batches
 from mpshm.model.arrays import Array, as_3d, size_text
 from mpshm.model.errors import InputError, suggestion
 from mpshm.model.grid import MAX_CELLS
@@ -116,7 +116,19 @@ class GslibFile:
         after = np.subtract(size, values.shape) - before
         if min(*before, *after) < 0:
             return values
+        if self._counts_layers_upwards():
+            before[2], after[2] = after[2], before[2]
         return np.pad(values, np.c_[before, after], constant_values=np.nan)
+
+    def _counts_layers_upwards(self) -> bool:
+        """Whether Petrel's elevations rise with its k, within the columns."""
+        names = {column_key(name): name for name in self.names}
+        if not {*_PETREL_INDICES, "zcoord"} <= set(names):
+            return False
+        i, j, k, z = (self.column(names[key]) for key in (*_PETREL_INDICES, "zcoord"))
+        order = np.lexsort((k, j, i))
+        same_column = (np.diff(i[order]) == 0) & (np.diff(j[order]) == 0)
+        return bool(z.max() < 0 < np.diff(z[order])[same_column].sum())
 
     def _axes(self) -> list[str]:
         """The names that give the position along each axis."""
@@ -134,6 +146,11 @@ class GslibFile:
         grid[tuple(indices)] = values
         if not np.array_equal(grid[tuple(indices)], values, equal_nan=True):
             raise InputError(f"{self.path} gives one cell several values. Keep one row a cell.")
+        if unused := [n for n in self.names if n not in (*self._axes(), *self.variables)]:
+            note(f"{self.path}: {listing(self._axes())} place the cells, not {listing(unused)}.")
+        if self._counts_layers_upwards():
+            note(f"{self.path}: k_index runs upwards, so the layers are turned top first.")
+            return grid[:, :, ::-1]
         return as_3d(grid)
 
     def _indices(self, name: str) -> Array:

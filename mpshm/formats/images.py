@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mpshm.formats import gslib, npy, png, roff
 from mpshm.formats.grdecl import GrdeclFile
-from mpshm.formats.text import decode, read_bytes
+from mpshm.formats.text import decode, listing, read_bytes
 from mpshm.model.arrays import UNKNOWN, Array, as_3d, size_text
 from mpshm.model.errors import InputError, suggestion
 from mpshm.model.grid import MAX_CELLS
@@ -102,7 +102,7 @@ def _from_roff(path: str | Path, data: bytes, variable: str | None, usual: str) 
 def _note_choice(path: str | Path, chosen: str, names: Sequence[str]) -> None:
     if others := [name for name in names if name not in (chosen, "ACTNUM")]:
         note(
-            f"{path}: {chosen} is read, and {', '.join(others):.200} passed over. "
+            f"{path}: {chosen} is read, and {listing(others)} passed over. "
             "`variable` names another."
         )
 

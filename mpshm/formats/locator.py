@@ -1,6 +1,7 @@
 """The cells of a grid at coordinates, at depths and along wells."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,8 +16,6 @@ from mpshm.model.arrays import Array
 from mpshm.model.corner_points import DEPTH_TOLERANCE, OUTSIDE, CornerPoints
 from mpshm.model.grid import Grid
 from mpshm.model.notes import note
-
-_CELLS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -96,7 +95,7 @@ class Locator:
 
     def extent_text(self) -> str:
         """Where the grid lies, for a message."""
-        (x0, y0), (x1, y1) = self.geometry.extent()[:, :2]
+        (x0, y0), (x1, y1) = self.geometry.extent()[:, :2].round(2) + 0.0
         text = f"x from {x0:.10g} to {x1:.10g} and y from {y0:.10g} to {y1:.10g}"
         if axes := self.geometry.map_axes:
             x, y = axes.to_map(np.array([[x0, y0], [x0, y1], [x1, y0], [x1, y1]])).round(1).T
@@ -162,9 +161,8 @@ class Locator:
 
     def in_columns(self, columns: Array, spans: Array, across: Array | None = None) -> Hits:
         """The cells at these depths of `(n, 2)` columns. A face belongs to the cell below it."""
-        parts, size = [], max(_CELLS_AT_ONCE // self.grid.shape[2], 1)
-        found = np.flatnonzero(columns[:, 0] != OUTSIDE)
-        for rows in np.split(found, range(size, len(found), size)):
+        parts = []
+        for rows in self.geometry.batches(np.flatnonzero(columns[:, 0] != OUTSIDE)):
             layers = self.geometry.layer_depths(
                 columns[rows], None if across is None else across[rows]
             )
@@ -187,7 +185,7 @@ class Locator:
 
     def well_cells(self, name: str) -> Array | None:
         """The `(n, 3)` open cells of the one well so named, whatever its case and punctuation."""
-        for simplify in (str, str.casefold, _plain_name):
+        for simplify in (str, str.casefold, plain_name):
             alike = [known for known in self.grid.wells if simplify(known) == simplify(name)]
             if len(alike) == 1 and np.size(cells := self.grid.wells[alike[0]]):
                 return np.reshape(cells, (-1, 3))
@@ -208,9 +206,9 @@ def is_vertical(cells: Array) -> bool:
     return bool(np.all(cells[:, :2] == cells[0, :2]))
 
 
-def _plain_name(name: str) -> str:
-    """A deck cannot spell 15/9-F 1 as a log does."""
-    return re.sub(r"[\s/_]+", "-", name.casefold())
+def plain_name(name: str) -> str:
+    """A name whatever its case, separators and way of storing accents: 15/9-F 1 is 15_9-f-1."""
+    return re.sub(r"[\s/_]+", "-", unicodedata.normalize("NFKC", name).casefold())
 
 
 def _weights(layers: Array, spans: Array, active: Array) -> Array:

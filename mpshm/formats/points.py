@@ -8,7 +8,7 @@ import numpy as np
 from mpshm.formats.cells import column_key, is_missing
 from mpshm.formats.images import is_no_data
 from mpshm.formats.las import WellLog, is_las
-from mpshm.formats.locator import Hits
+from mpshm.formats.locator import Hits, plain_name
 from mpshm.formats.point_cells import PointCells
 from mpshm.formats.point_tables import find_column, note_rows, position_columns, read_points
 from mpshm.formats.property_names import spellings
@@ -43,7 +43,10 @@ def read_hard_data(
     table = read_points(path, [variable] if variable else _FACIES)
     column = table.require(variable) if variable else _facies_column(table)
     texts = table.texts(column)
-    codes = np.array([_code(table, text, row, column, facies) for row, text in enumerate(texts)])
+    first_rows = {text: row for row, text in reversed(list(enumerate(texts)))}
+    rows = sorted(first_rows.values())
+    meanings = {texts[row]: _code(table, texts[row], row, column, facies) for row in rows}
+    codes = np.array([meanings[text] for text in texts])
     places, known = PointCells(table, grid), codes != UNKNOWN
     if not known.any():
         raise InputError(f"{path}: column '{table.titles[column]}' holds no facies.")
@@ -96,9 +99,10 @@ def _facies_column(table: Table) -> int:
 
 
 def _code(table: Table, text: str, row: int, column: int, facies: FaciesSet) -> int:
-    for one in facies:
-        if one.name.casefold() == text.casefold():
-            return one.code
+    for simplify in (str.casefold, plain_name):
+        for one in facies:
+            if simplify(one.name) == simplify(text):
+                return one.code
     if is_missing(text) or text.casefold() in ("undef", "undefined"):
         return UNKNOWN
     if not text[0].isalpha():

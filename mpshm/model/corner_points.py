@@ -15,7 +15,9 @@ OUTSIDE = -1
 DEPTH_TOLERANCE = 1e-6
 _SIDE_TOLERANCE = 1e-7
 _POINTS_AT_ONCE = 100_000
+_CELLS_AT_ONCE = 1_000_000
 _NEWTON_STEPS = 8
+_REFINEMENTS = 4
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,10 @@ class CornerPoints:
     def _lateral(self) -> tuple[int, int]:
         return self.pillars.shape[0] - 1, self.pillars.shape[1] - 1
 
+    @property
+    def _all_depths(self) -> Array:
+        return np.broadcast_to(self.depths, (*self._lateral, self.depths.shape[2], 2, 2, 2))
+
     def corners(self) -> Array:
         """`(nx, ny, nz, 2, 2, 2, 3)`: the x, y and z of every corner."""
         nx, ny = self._lateral
@@ -95,7 +101,7 @@ class CornerPoints:
 
         `across` is a place in each column, from 0 to 1 along i and j; by default its centre.
         """
-        every = np.broadcast_to(self.depths, (*self._lateral, self.depths.shape[2], 2, 2, 2))
+        every = self._all_depths
         u, v = (np.full(columns.shape, 0.5) if across is None else across).T[:, :, None, None]
         i, j = columns.T
         along_i = [every[i, j, :, 0, dj] * (1 - u) + every[i, j, :, 1, dj] * u for dj in (0, 1)]
@@ -119,7 +125,35 @@ class CornerPoints:
             ranked = found[np.lexsort((j[found], i[found], used[i[found], j[found]]))][::-1]
             best = ranked[np.unique(which[ranked], return_index=True)[1]]
             columns[which[best]], across[which[best]] = np.c_[i[best], j[best]], place[best]
+        if np.any(self.pillars[:, :, 0, :2] != self.pillars[:, :, 1, :2]):
+            found = np.flatnonzero(columns[:, 0] != OUTSIDE)
+            for some in self.batches(found):
+                for _ in range(_REFINEMENTS):
+                    across[some] = self._along_layers(points[some], columns[some], across[some])
         return columns, across
+
+    def batches(self, rows: Array) -> list[Array]:
+        """`rows` in parts for which `layer_depths` stays small."""
+        size = max(_CELLS_AT_ONCE // self.depths.shape[2], 1)
+        return np.split(rows, range(size, len(rows), size))
+
+    def _along_layers(self, points: Array, columns: Array, across: Array) -> Array:
+        """A better `across`, measured in the layer through each point and not at its depth.
+
+        The two differ where pillars fan out and layers dip, as beside a fault.
+        """
+        layers, z = self.layer_depths(columns, across) / self.scale, points[:, 2:]
+        k = np.maximum(layers[..., 0] - z, z - layers[..., 1]).argmin(axis=1)
+        (i, j), (top, base) = columns.T, layers[np.arange(len(k)), k].T
+        share = np.clip((z[:, 0] - top) / np.maximum(base - top, DEPTH_TOLERANCE), 0, 1)
+        beyond = z[:, 0] - top - share * (base - top)
+        corners = []
+        for di, dj in np.ndindex(2, 2):
+            upper, lower = self._all_depths[i, j, k, di, dj].T
+            depth = upper + share * (lower - upper) + beyond
+            corners.append(_at_depth(self.pillars[i + di, j + dj], depth) - points[:, :2])
+        better = _across(corners)
+        return np.where(np.isnan(better), across, better.clip(0, 1))
 
     def map_view(self, active: Array) -> Self:
         """The columns as seen from above: each pillar upright, where it passes the active cells."""

@@ -97,7 +97,7 @@ def test_a_realization_s_edits_apply_and_its_other_arrays_are_named(tmp_path):
         )
     with collected_notes() as notes:
         assert_is_the_ensemble(read(tmp_path, "realization-<IENS>/rock.grdecl"))
-    assert len(notes) == 1 and "COORD, ACTNUM, FIPNUM are passed over" in notes[0]
+    assert len(notes) == 1 and "COORD, ACTNUM and FIPNUM are passed over" in notes[0]
 
 
 @pytest.mark.parametrize("save", [np.savez, np.savez_compressed])

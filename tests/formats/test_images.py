@@ -86,6 +86,18 @@ def test_cells_that_petrel_leaves_out_keep_the_others_in_place(tmp_path):
     np.testing.assert_array_equal(read_array(path, codes.shape), np.where(codes < 0, np.nan, codes))
 
 
+def test_petrel_s_layers_are_turned_if_they_count_upwards(tmp_path):
+    codes = np.where(np.arange(3) == 0, -1, CODES)
+    path = petrel_export(
+        tmp_path / "a", codes, ["i_index", "j_index", "k_index", "z_coord", "Facies"]
+    )
+    lines = path.read_text().split("\n")
+    rows = [line.split() for line in lines[7:]]
+    lines[7:] = [f"{i} {j} {4 - int(k)} {z} {code}" for i, j, k, z, code in rows]
+    path.write_text("\n".join(lines))
+    np.testing.assert_array_equal(read_array(path, codes.shape), np.where(codes < 0, np.nan, codes))
+
+
 def test_no_data_and_inactive_cells_are_unknown(tmp_path):
     values = [[0.2, -999, 7], [np.nan, 1e30, 1]]
     assert to_codes(values, [1, 5]).ravel().tolist() == [0, -1, 2, -1, -1, 1]

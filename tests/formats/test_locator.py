@@ -45,6 +45,16 @@ def test_each_point_finds_the_cell_that_it_was_drawn_in(mirror, shares):
     assert found == np.argwhere(grid.active).tolist()
 
 
+def test_thin_dipping_layers_between_pillars_that_fan_out():
+    pillars = CornerPoints.box((1, 1, 1), (100, 100, 1), (0, 0, 0)).pillars.copy()
+    pillars[1, :, 1, 0] += 0.8
+    _, _, k, di, dj, dk = np.indices((1, 1, 20, 2, 2, 2))
+    geometry = CornerPoints(pillars, 30.0 * di + 5 * dj + 0.2 * (k + dk))
+    grid = Grid((1, 1, 20), corner_points=geometry)
+    found = cells_at(grid, inside(geometry.corners(), (0.5, 0.3, 0.5)))
+    assert found == np.argwhere(grid.active).tolist()
+
+
 def test_a_vertical_interval_crosses_leaning_columns():
     box = CornerPoints.box((2, 1, 2), (10, 10, 5), (0, 0, 0))
     pillars = box.pillars.copy()

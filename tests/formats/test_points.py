@@ -116,6 +116,13 @@ def test_depths_mean_what_they_say(known, text, cells, noted):
     assert noted in " ".join(notes) and bool(notes) == bool(noted)
 
 
+def test_an_accent_may_be_stored_either_way(tmp_path):
+    (tmp_path / "a.csv").write_text("well,facies\nBla\u030a 1,gre\u0300s\n", encoding="utf-8")
+    facies = FaciesSet([Facies("argile", 0), Facies("gr\xe8s", 1)])
+    grid = Grid((2, 1), wells={"BL\xc5-1": [[1, 0, 0]]})
+    assert read_hard_data(tmp_path / "a.csv", grid, facies).ravel().tolist() == [-1, 1]
+
+
 def test_an_elevation_is_never_a_null_mark(tmp_path):
     (tmp_path / "a.csv").write_text("x,y,tvdss,facies\n-999,1,-999,sand\n-999,1,-1001,shale\n")
     grid = Grid((1, 1, 2), (10, 10, 2), origin=(-1000, 0, 998))

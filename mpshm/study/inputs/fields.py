@@ -14,6 +14,7 @@ from mpshm.model.errors import InputError, suggestion
 from mpshm.model.facies import FaciesSet
 from mpshm.model.geology import Geology
 from mpshm.model.grid import Grid
+from mpshm.model.notes import note
 from mpshm.study.inputs.tables import FaciesSource, HardSource
 
 ON_THE_GRID = (".npy", ".grdecl", ".inc", ".roff", ".roffasc")
@@ -72,7 +73,10 @@ def read_soft(given: Mapping[str, Path | Array] | Path | Array, geology: Geology
     """Probabilities `(facies, nx, ny, nz)`. A cell with none gets the neutral proportions."""
     grid, neutral = geology.grid, geology.proportions()[:, None, None, None]
     cubes = _cubes_by_name(given, geology) if isinstance(given, Mapping) else _stack(given, geology)
-    cubes = np.where(grid.active & np.isfinite(cubes).all(axis=0), cubes, neutral)
+    known = np.isfinite(cubes).all(axis=0)
+    if gaps := int(np.sum(grid.active & ~known)):
+        note(f"soft_data has no value in {gaps:,} of the active cells, which favour no facies.")
+    cubes = np.where(grid.active & known, cubes, neutral)
     wrong = (cubes < -1e-6).any(axis=0) | (np.abs(cubes.sum(axis=0) - 1) > 0.02)
     if wrong.any():
         i, j, k = np.argwhere(wrong)[0]
