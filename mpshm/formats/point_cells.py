@@ -19,7 +19,9 @@ from mpshm.model.errors import InputError, suggestion
 from mpshm.model.grid import Grid
 from mpshm.model.notes import note
 
-_PART_OF_A_WELL = re.compile(r"dept|tvd|^md|md$|top|base|bottom|layer|zone|interval|twt|^[kz]\d")
+_PART_OF_A_WELL = re.compile(
+    r"dept|tvd|^md|(?<!perm)md$|top|base|bottom|layer|zone|interval|twt|^[kz]\d"
+)
 
 
 class PointCells:
@@ -108,6 +110,8 @@ class PointCells:
             return True
         if grid.corner_points is None and not grid.origin[2]:
             return False
+        if len(self._depths) == 2:
+            return True
         top, base = self._spans.T
         shallowest, deepest = self._locator.depth_range
         if not (applies := bool(np.any((top <= deepest) & (base >= shallowest)))):

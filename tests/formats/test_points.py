@@ -123,6 +123,14 @@ def test_an_accent_may_be_stored_either_way(tmp_path):
     assert read_hard_data(tmp_path / "a.csv", grid, facies).ravel().tolist() == [-1, 1]
 
 
+def test_one_layer_takes_the_intervals_in_it_and_a_map_takes_any_z(tmp_path):
+    grid, path = Grid((2, 1), (10, 10, 5), origin=(0, 0, 2000)), tmp_path / "a.csv"
+    path.write_text("i,j,top,base,facies\n1,1,1900,2001,0\n1,1,2001,2005,1\n2,1,1900,1950,0\n")
+    assert read_hard_data(path, grid, FACIES).ravel().tolist() == [1, -1]
+    path.write_text("x,y,z,facies\n5,5,0,1\n15,5,0,0\n")
+    assert read_hard_data(path, grid, FACIES).ravel().tolist() == [1, 0]
+
+
 def test_an_elevation_is_never_a_null_mark(tmp_path):
     (tmp_path / "a.csv").write_text("x,y,tvdss,facies\n-999,1,-999,sand\n-999,1,-1001,shale\n")
     grid = Grid((1, 1, 2), (10, 10, 2), origin=(-1000, 0, 998))
