@@ -58,6 +58,7 @@ class WellLog(LasFile):
         """A depth curve in metres. It is -999 where the well is that deep, and else null."""
         written, first = self.written(name), self.mnemonics[0]
         depth, null = written * self.unit_size(name, METRES), self.is_null(written)
+        depth[np.isinf(depth)] = np.nan
         if name == first or not null.any():
             return depth
         if null.all():
