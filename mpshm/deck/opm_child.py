@@ -105,6 +105,10 @@ def read_geometry(deck: Any, grid: Any) -> dict[str, Any]:
     from opm.io.ecl import EclFile
 
     geometry = {name: deck[name].get_SI_array() for name in GEOMETRY if name in deck}
+    # opm passes over keywords that belong to another kind of grid.
+    for name, partner in (("ZCORN", "COORD"), ("DEPTHZ", "DZV")):
+        if partner not in geometry:
+            geometry.pop(name, None)
     words = {
         name: [item.get_str(0) for item in deck[name][0] if not item.__defaulted(0)] or [""]
         for name in ("GRIDUNIT", "MAPUNITS")

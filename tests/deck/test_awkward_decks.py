@@ -1,5 +1,10 @@
 """Keywords that opm mishandles are read as their authors meant them."""
 
+import re
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -94,6 +99,17 @@ def test_permeability_is_worked_out_from_porosity(tmp_path):
 def test_a_fault_is_named_with_its_line(tmp_path, parts, message):
     with pytest.raises(InputError, match=message):
         small_deck(tmp_path, **parts)
+
+
+def test_keywords_of_another_kind_of_grid_are_passed_over(tmp_path):
+    deck = small_deck(tmp_path, geometry=PARTS["geometry"] + "ZCORN\n3*1 /\nDEPTHZ\n3*1 /\n")
+    assert not deck.geometry.corner_point
+
+
+def test_no_keyword_of_a_sample_gives_a_traceback():
+    command = [sys.executable, "-m", "tests.deck.keyword_sweep", "1", "60"]
+    done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
+    assert re.fullmatch(r"60 keywords: [3-5]\d read, \d+ refused, 0 traceback\n", done.stdout), done
 
 
 def test_large_numbers_before_a_star_outside_data_are_no_repeats(tmp_path):

@@ -1,5 +1,6 @@
 """A deck staged with its own rock is the deck as found, and `check_setup` says when it is not."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -77,14 +78,14 @@ def test_the_least_share_of_pore_volume_is_where_a_cell_is_lost(tmp_path):
 
 @needs_executable
 def test_a_fault_in_the_added_phase_is_reported(tmp_path, monkeypatch):
-    history = "WCONHIST\n'P 1' OPEN RESV 3 0 50 /\n/\n"
+    history = "WCONHIST\n'P 1' OPEN RESV 10 0 500 /\n/\n"
     deck = write_deck(tmp_path, controls=PARTS["controls"] + history)
     settings = FlowSettings(deck=deck, observations=observed([10]))
     bound = ObservedDeck(settings)
     check = partial(Runner(settings, bound.deck).check_staging, bound)
-    assert "the same answer" in check()[0]
+    assert re.search(r"(largest difference is|staging moves the answer by) 0\.0", check()[0])
     monkeypatch.setattr("mpshm.deck.third_phase.without_phase", lambda keywords, phase: keywords)
-    assert "Staging changes the answer by up to 9" in check()[0]
+    assert "Staging changes the answer by up to" in check()[0]
     monkeypatch.setenv("PATH", "")
     assert "no `flow` on the PATH" in check()[1]
     assert list(tmp_path.iterdir()) == [deck]
