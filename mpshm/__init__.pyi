@@ -5,7 +5,6 @@ from .forward.contract import Context as Context
 from .forward.contract import Curve as Curve
 from .forward.contract import ForwardModel as ForwardModel
 from .forward.contract import Response as Response
-from .forward.hookspecs import hookimpl as hookimpl
 from .forward.manager import forward_model as forward_model
 from .forward.manager import register as register
 from .model.errors import InputError as InputError
@@ -14,13 +13,18 @@ from .model.errors import UnsupportedError as UnsupportedError
 from .model.facies import Facies as Facies
 from .model.facies import FaciesSet as FaciesSet
 from .model.grid import Grid as Grid
+from .model.hookspecs import hookimpl as hookimpl
 from .model.notes import note as note
 from .model.observations import Observations as Observations
 from .model.settings import InputFile as InputFile
 from .model.settings import Settings as Settings
 from .model.variogram import Variogram as Variogram
+from .priors.contract import PropertyPrior as PropertyPrior
 from .priors.gaussian import GaussianPrior as GaussianPrior
 from .priors.smooth import SmoothPrior as SmoothPrior
+from .solvers.contract import Method as Method
+from .solvers.contract import Progress as Progress
+from .solvers.contract import Solution as Solution
 from .study.case import Case as Case
 from .study.case_file import load_case as load_case
 from .study.result import Result as Result

@@ -106,9 +106,11 @@ def new(
 ) -> None:
     """Write a starter case or a plugin package."""
     if kind is Starter.case:
-        from mpshm.study.starter_case import write_starter_case
+        from mpshm.study.starter_case import placeholders_in, write_starter_case
 
         path = write_starter_case(folder, deck)
+        if deck and (names := placeholders_in(deck)):
+            print(f"Give each placeholder a prior: {', '.join(f'<{name}>' for name in names)}.")
         print(f"Wrote {path}. Read its comments, then try `mpshm check` on it.")
     elif deck:
         raise InputError("--deck belongs to `mpshm new case`; leave it out for a plugin.")
@@ -138,16 +140,25 @@ def realize(
 
 @app.command()
 def report(folder: Folder) -> None:
-    """Rebuild the report of a stored run."""
+    """Rebuild the report of a stored run, and its result.json if that is damaged."""
     result = mpshm.load_result(folder)
+    from mpshm.study.execution import write_result
     from mpshm.study.report import write_report
+    from mpshm.study.store import layout
 
+    if layout.is_damaged(result.folder / layout.RESULT):
+        write_result(result)
+        print(f"Wrote {layout.RESULT} again.")
     print(f"Report: {write_report(result)}")
 
 
 @app.command()
 def plugins() -> None:
-    """List the forward models, their origin and their gradients."""
+    """List the forward models, methods, priors and simulators, with their origin."""
     from mpshm.forward.manager import installed
+    from mpshm.solvers.methods import offered_methods
+    from mpshm.study.inputs.property_priors import offered_priors
+    from mpshm.study.inputs.simulator import offered_simulators
 
-    print_plugins(installed())
+    others = {"method": offered_methods, "prior": offered_priors, "simulator": offered_simulators}
+    print_plugins(installed(), {kind: list(offered()) for kind, offered in others.items()})

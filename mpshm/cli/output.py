@@ -1,7 +1,7 @@
 """The tables that commands print."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from mpshm.model.errors import SimulationError
 
@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from mpshm.study.result import Result
 
 MAX_ROWS = 20
+MAX_PARAMETERS = 6
 NUMBERS = {
     "data misfit": "data_misfit",
     "rounded": "rounded_data_misfit",
@@ -44,6 +45,12 @@ def print_result(result: "Result") -> None:
                 f"{value:.0%}" if title in SHARES and value is not None else number_text(value)
                 for value in values
             ]
+    if len(models := result.best.simulations_by_model) > 1:
+        del columns["runs"]
+        for model in models:
+            columns[f"{model} runs"] = [str(m.simulations_by_model.get(model, 0)) for m in shown]
+    for name in list(result.best.parameters)[:MAX_PARAMETERS]:
+        columns[f"<{name}>"] = [number_text(member.parameters.get(name)) for member in shown]
     print_table(list(columns), list(zip(*columns.values(), strict=True)))
     if len(members) > len(shown):
         print(f"... and {len(members) - len(shown)} more in result.json.")
@@ -56,7 +63,8 @@ def print_result(result: "Result") -> None:
     print(f"Report: {result.folder / 'report.html'}")
 
 
-def print_plugins(plugins: "Plugins") -> None:
+def print_plugins(plugins: "Plugins", others: Mapping[str, Sequence[tuple[Any, str]]]) -> None:
+    """`others` holds the offers of each further kind, with their origins."""
     rows = [
         (
             name,
@@ -67,5 +75,9 @@ def print_plugins(plugins: "Plugins") -> None:
         for name, offer in sorted(plugins.offers.items())
     ]
     print_table(("model", "gradients", "proxy for", "origin"), rows)
+    for kind, offers in others.items():
+        for origin in dict.fromkeys(origin for _, origin in offers):
+            names = ", ".join(offer.name for offer, source in offers if source == origin)
+            print(f"{kind.capitalize()}s from {origin}: {names}")
     for who, why in plugins.broken.items():
         print(f"Plugin {who} is broken: {why}")

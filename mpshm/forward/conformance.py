@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpshm.forward.contract import ForwardModel, Response
-from mpshm.forward.differences import Differences, Slope, gradient_error, rough_field
+from mpshm.forward.differences import Differences, Slope, as_inputs, gradient_error, rough_field
 from mpshm.model.arrays import Array, Properties
 
 __all__ = ["Conformance", "check_forward_model", "gradient_error"]
@@ -52,18 +52,20 @@ def check_forward_model(
     """Raise `AssertionError`, naming the check, unless the model keeps its contract.
 
     It is run at `properties`: by default, random fields of typical values (near 0.5 for a property
-    of its own). Its gradient must be within `tolerance` of central differences over a relative
-    `step`. This takes three or four runs, and two more for each property if it has a gradient.
+    of its own). Give a value for each parameter too. Its gradient must be within `tolerance` of
+    central differences over a relative `step`. This takes three or four runs, and two more for each
+    property if it has a gradient.
     """
     checks = _Checks(model, tolerance)
-    checks.require("properties", bool(model.properties), "`properties` names nothing to read.")
+    reads = bool(model.properties or model.parameter_names)
+    checks.require("properties", reads, "`properties` names nothing to read.")
     rng = np.random.default_rng(seed)
     if properties is None:
         properties = {
             name: _TYPICAL.get(name, 0.5) * np.exp(0.1 * rough_field(model.grid.shape, rng))
             for name in model.properties
         }
-    fields = {name: model.grid.field(values, name) for name, values in properties.items()}
+    fields = as_inputs(model, properties)
 
     response = checks.run(model, fields)
     values = response.values.copy()
@@ -147,14 +149,19 @@ class _Checks:
         runs = Differences(self.model, fields, response, seed)
         self.linear_algebra(runs, response)
         # One property at a time, or a strong one would hide a fault in a weak one.
-        errors = [self.differences(runs, name, step) for name in fields]
+        errors = [
+            self.differences(runs, name, step) for name in fields if name in runs.gradients[0]
+        ]
         self.simulations += runs.simulations
-        return max(errors)
+        return max(errors, default=0.0)
 
     def derivatives(self, what: str, found: Properties, fields: Properties, *rows: int) -> None:
         self.require("shapes", isinstance(found, Mapping), f"{what} must give arrays by property.")
         for name in fields:
-            self.array(f"{what} for '{name}'", found.get(name), (*rows, *self.model.grid.shape))
+            if name not in self.model.parameter_names:
+                self.array(f"{what} for '{name}'", found.get(name), (*rows, *fields[name].shape))
+            elif name in found:
+                self.array(f"{what} for '{name}'", np.asarray(found[name]), rows)
 
     def agree(self, check: str, found: Properties, expected: Properties, fault: str) -> None:
         """Equal but for the precision of an iterative solver."""
@@ -164,7 +171,8 @@ class _Checks:
             self.require(check, close, f"{fault} for '{name}'.")
 
     def linear_algebra(self, runs: Differences, response: Response) -> None:
-        stacked = {name: np.stack([g[name] for g in runs.gradients]) for name in runs.properties}
+        names = [name for name in runs.properties if name in runs.gradients[0]]
+        stacked = {name: np.stack([g[name] for g in runs.gradients]) for name in names}
         mix = np.linspace(2.0, -3.0, len(runs.weights)) ** 3
         mixed = {name: np.tensordot(mix, rows, 1) for name, rows in stacked.items()}
         fault = "the pullback is not linear in its weights"

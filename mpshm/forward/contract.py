@@ -91,6 +91,8 @@ class ForwardModel(ABC):
     """The scalars that it reads. `simulate` gets them among the properties, as 0-d arrays."""
     own_properties: Properties = MappingProxyType({})
     """Its own values of properties, such as a deck's. They hold where none are given."""
+    least_pore_share: Array | float = 0.0
+    """The share of its own pore volume that a cell needs to stay active."""
     dense_data: bool = False
     """Whether its data see every cell, as seismic does, and not a few places, as wells do."""
     grid: Grid

@@ -1,10 +1,11 @@
 """A forward model's gradient, measured against central differences of its own runs."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter
 
 from mpshm.forward.contract import ForwardModel, Response
@@ -22,6 +23,14 @@ def rough_field(shape: Shape, rng: np.random.Generator) -> Array:
     broad = gaussian_filter(rng.standard_normal(shape), np.minimum(np.divide(shape, 10), 5))
     broad = (broad - broad.mean()) / (broad.std() or 1.0)
     return np.clip(broad + 0.5 * rng.standard_normal(shape), -2.5, 2.5)
+
+
+def as_inputs(model: ForwardModel, given: Mapping[str, ArrayLike]) -> dict[str, Array]:
+    """A single number fills the grid, unless it is one of the model's parameters."""
+    return {
+        name: np.asarray(a, float) if name in model.parameter_names else model.grid.field(a, name)
+        for name, a in given.items()
+    }
 
 
 def pullback_of(response: Response) -> Callable[[Array], Properties] | None:
@@ -77,6 +86,8 @@ class Differences:
             name: rough_field(grid.shape, self._rng)
             * _scale(name, self.properties[name])
             * grid.active
+            if np.ndim(self.properties[name])
+            else np.asarray(abs(self.properties[name]) or 1.0)
             for name in names
         }
 
@@ -91,20 +102,20 @@ class Differences:
         self.simulations += response.simulations
         return response.values / self._errors - self._base
 
-    def slope(self, direction: Properties, step: float) -> Slope:
-        """Two runs: the error `|J s - c| / |c|`, with `c = (f(x + s) - f(x - s)) / 2`.
+    def slope(self, direction: Properties, step: float, *, central: bool = True) -> Slope:
+        """The error `|J s - c| / |c|`, with `c = (f(x + s) - f(x - s)) / 2` or else one-sided.
 
         A pullback gives only projections of `J s`. That on `c` shows a wrong sign or scale; those
         on random signs have a mean square of `|J s - c|**2`. No cancellation can shrink `|c|`.
         """
         shift = {name: step * values for name, values in direction.items()}
         forward = self.change(shift, 1.0)
-        central = (forward - self.change(shift, -1.0)) / 2
-        length = float(np.linalg.norm(central))
-        along = central / (length or 1.0)
+        change = (forward - self.change(shift, -1.0)) / 2 if central else forward
+        length = float(np.linalg.norm(change))
+        along = change / (length or 1.0)
         predicted = _dot(self.pullback(along / self._errors), shift) if length else 0.0
         probed = np.array([_dot(gradient, shift) for gradient in self.gradients])
-        misses = probed - self.weights @ (central * self._errors)
+        misses = probed - self.weights @ (change * self._errors)
         miss = np.max([abs(predicted - length), np.sqrt(np.mean(misses**2))])
         size = max(length, _RESOLUTION * float(np.linalg.norm(self._base)), 1e-100)
         return Slope(shift, float(miss / size), along, predicted, size, forward)
@@ -135,9 +146,9 @@ def gradient_error(
     """The gradient's largest relative error over random directions, at two runs for each.
 
     `response` is that of `simulate(properties)`, if it is at hand. `step` is relative.
+    Parameters are varied only where there is no cell property.
     """
-    fields = {name: model.grid.field(values, name) for name, values in properties.items()}
-    runs = Differences(model, fields, response or model.simulate(fields), seed)
-    return float(
-        np.max([runs.slope(runs.direction(fields), step).error for _ in range(directions)])
-    )
+    inputs = as_inputs(model, properties)
+    runs = Differences(model, inputs, response or model.simulate(inputs), seed)
+    names = [name for name in inputs if np.ndim(inputs[name])] or list(runs.gradients[0])
+    return float(np.max([runs.slope(runs.direction(names), step).error for _ in range(directions)]))

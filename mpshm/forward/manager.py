@@ -1,6 +1,6 @@
-"""Finds plugins and builds their forward models."""
+"""Finds plugins, keeps what they offer, and builds their forward models."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
@@ -11,11 +11,15 @@ from typing import Any
 
 import pluggy
 
-from mpshm.forward import hookspecs
 from mpshm.forward.contract import Context, ForwardModel
-from mpshm.model.errors import InputError, suggestion
+from mpshm.forward.templated import build_model
+from mpshm.model import hookspecs
+from mpshm.model.errors import InputError, UnsupportedError, suggestion
 from mpshm.model.facies import FaciesSet
 from mpshm.model.grid import Grid
+
+FORWARD_MODELS = "mpshm_forward_models"
+_LATER_HOOKS = ("mpshm_methods", "mpshm_priors", "mpshm_simulators")
 
 
 @dataclass(frozen=True)
@@ -27,11 +31,15 @@ class Offer:
 
 
 class Plugins:
-    """The forward models on offer by name, and why each `broken` plugin offers none."""
+    """The forward models on offer by name, and why each `broken` plugin offers nothing.
+
+    The other hooks are called when a case asks for what they offer.
+    """
 
     def __init__(self) -> None:
         self.offers: dict[str, Offer] = {}
         self.broken: dict[str, str] = {}
+        self._later: dict[str, dict[str, Callable[[], Iterable[Any]]]] = {}
         self._hooks = pluggy.PluginManager(hookspecs.PROJECT)
         self._hooks.add_hookspecs(hookspecs)
 
@@ -48,17 +56,61 @@ class Plugins:
 
     def add(self, plugin: object, origin: str, *, replace: bool = False) -> None:
         """Add a plugin's models, all or none."""
-        try:
-            self._hooks.register(plugin, origin)
-            self._hooks.check_pending()
-            models = [model for some in self._hooks.hook.mpshm_forward_models() for model in some]
-        finally:
-            self._hooks.unregister(name=origin)
-        if not models:
-            raise InputError("it offers no model; give it a @hookimpl mpshm_forward_models()")
+        hooks = self._implementations(plugin, origin)
+        models = list(hooks.pop(FORWARD_MODELS, list)() or ())
+        if not (models or hooks):
+            raise InputError(
+                f"it offers no model, method or prior; give it a @hookimpl {FORWARD_MODELS}()"
+            )
         for model in models:
             self._validate(model, replace)
         self.offers.update({model.name: Offer(model, origin) for model in models})
+        # What a script registers comes first, so that it can be registered again.
+        self._later.pop(origin, None)
+        self._later = {origin: hooks} | self._later if replace else self._later | {origin: hooks}
+
+    def offered(
+        self, hook: str, built_in: object, validate: Callable[[Any], None]
+    ) -> Iterator[tuple[Any, str]]:
+        """What one of the other hooks offers, with its origin. Built-in names come first."""
+        for offer in self._implementations(built_in, hookspecs.PROJECT)[hook]():
+            yield offer, hookspecs.PROJECT
+        for origin, hooks in self._later.items():
+            try:
+                offers = list(hooks[hook]()) if hook in hooks else []
+                for offer in offers:
+                    validate(offer)
+                    if not isinstance(getattr(offer, "name", None), str):
+                        raise InputError(f"{offer!r} has no name")
+            except (Exception, SystemExit) as error:
+                self.broken[origin] = f"{type(error).__name__}: {error}"
+            else:
+                yield from ((offer, origin) for offer in offers)
+
+    def find(self, name: str, offered: Iterable[tuple[Any, str]], what: str) -> Any:
+        """The first of these offers that has the name."""
+        names = []
+        for offer, _ in offered:
+            if offer.name == name:
+                return offer
+            names.append(offer.name)
+        raise InputError(f"No {what} is called '{name}'. {suggestion(name, names)}{self._faults()}")
+
+    def _implementations(self, plugin: object, origin: str) -> dict[str, Callable[[], Any]]:
+        """The plugin's hooks, once pluggy has checked their names and arguments."""
+        try:
+            self._hooks.register(plugin, origin)
+            self._hooks.check_pending()
+            return {
+                name: found.function
+                for name in (FORWARD_MODELS, *_LATER_HOOKS)
+                for found in getattr(self._hooks.hook, name).get_hookimpls()
+            }
+        finally:
+            self._hooks.unregister(name=origin)
+
+    def _faults(self) -> str:
+        return "".join(f" Plugin {who} is broken: {why}." for who, why in self.broken.items())
 
     def _validate(self, model: Any, replace: bool) -> None:
         if not (isinstance(model, type) and issubclass(model, ForwardModel)):
@@ -80,13 +132,11 @@ class Plugins:
     ) -> ForwardModel:
         """Validate `table` with the named model's settings and build the model."""
         if name not in self.offers:
-            broken = "".join(f" Plugin {who} is broken: {why}." for who, why in self.broken.items())
             raise InputError(
                 f"{where}: no forward model is called '{name}'. "
-                f"{suggestion(name, self.offers)}{broken}"
+                f"{suggestion(name, self.offers)}{self._faults()}"
             )
-        kind = self.offers[name].model
-        model = kind(kind.Settings.from_table(table, where, folder), context)
+        model = build_model(self.offers[name].model, table, context, where, folder)
         if not hasattr(model, "grid"):
             raise InputError(f"{where}: model '{name}' brings no grid; add a [grid] table.")
         if not hasattr(model, "observations"):
@@ -101,7 +151,10 @@ class Plugins:
             if model.name in offer.model.proxy_for and name in (None, offer.model.name):
                 shared = model.settings.model_fields_set & set(offer.model.Settings.model_fields)
                 table = {key: getattr(model.settings, key) for key in shared}
-                return self.build(offer.model.name, table, context, f"proxy '{offer.model.name}'")
+                proxy = self.build(offer.model.name, table, context, f"proxy '{offer.model.name}'")
+                for lacking in sorted(set(model.parameter_names) - set(proxy.parameter_names)):
+                    raise UnsupportedError(f"Model '{proxy.name}' does not follow <{lacking}>.")
+                return proxy
         return None
 
 

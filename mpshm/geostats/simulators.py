@@ -1,6 +1,6 @@
 """The prior simulators, by name."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mpshm.geostats import two_point
@@ -8,15 +8,16 @@ from mpshm.geostats.contract import Simulator
 from mpshm.geostats.image_simulators import DirectSampling, Snesim
 from mpshm.model.errors import InputError, suggestion
 from mpshm.model.geology import Geology
+from mpshm.model.hookspecs import hookimpl
 
 
-def _simulators() -> dict[str, type[Simulator]]:
-    kinds: list[type[Simulator]] = [Snesim, DirectSampling, *two_point.SIMULATORS]
-    return {kind.name: kind for kind in kinds}
+@hookimpl
+def mpshm_simulators() -> list[type[Simulator]]:
+    return [Snesim, DirectSampling, *two_point.SIMULATORS]
 
 
 def simulator_names() -> list[str]:
-    return list(_simulators())
+    return [kind.name for kind in mpshm_simulators()]
 
 
 def _default_name(geology: Geology, where: str) -> str:
@@ -28,12 +29,18 @@ def _default_name(geology: Geology, where: str) -> str:
 
 
 def build_simulator(
-    geology: Geology, table: Mapping[str, Any] | str | None = None, where: str = "[prior.simulator]"
+    geology: Geology,
+    table: Mapping[str, Any] | str | None = None,
+    where: str = "[prior.simulator]",
+    offered: Sequence[type[Simulator]] = (),
 ) -> Simulator:
-    """The simulator that `table` describes: a name, or settings with an optional `name`."""
+    """The simulator that `table` describes: a name, or settings with an optional `name`.
+
+    It is one of those `offered`, by default the built-in ones.
+    """
     settings = {"name": table} if isinstance(table, str) else dict(table or {})
     name = str(settings.pop("name", None) or _default_name(geology, where))
-    kinds = _simulators()
+    kinds = {kind.name: kind for kind in reversed(offered or mpshm_simulators())}
     if name not in kinds:
         raise InputError(f"{where}: there is no simulator '{name}'. {suggestion(name, kinds)}")
     return kinds[name](kinds[name].Settings.from_table(settings, where), geology)

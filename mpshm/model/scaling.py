@@ -1,4 +1,4 @@
-"""Log-scaling (thesis eq. 3.12), which turns bounded parameters into free ones."""
+"""Scalings, which turn bounded values into free parameters."""
 
 from dataclasses import dataclass
 
@@ -7,10 +7,12 @@ from scipy.special import expit
 
 from mpshm.model.arrays import Array
 
+_LARGEST_EXPONENT = 50.0
+
 
 @dataclass(frozen=True)
 class LogScaling:
-    """`x = log((m - low) / (up - m))`. The bounds lie strictly outside every value of m."""
+    """`x = log((m - low) / (up - m))` (thesis eq. 3.12). The bounds lie outside every m."""
 
     low: float
     up: float
@@ -23,3 +25,31 @@ class LogScaling:
         share = expit(scaled)
         span = self.up - self.low
         return self.low + span * share, span * share * (1 - share)
+
+
+@dataclass(frozen=True)
+class BoundedScaling:
+    """`m = unit * exp(x) - shift`, or `m = x` unless `logarithmic`, held from `low` to `high`.
+
+    Each field is a number, or one for each cell.
+    """
+
+    logarithmic: bool
+    low: Array | float = -np.inf
+    high: Array | float = np.inf
+    unit: Array | float = 1.0
+    shift: float = 0.0
+
+    def scale(self, values: Array) -> Array:
+        return np.log((values + self.shift) / self.unit) if self.logarithmic else values
+
+    def unscale(self, scaled: Array) -> tuple[Array, Array]:
+        """m, and dm/dx, which is 0 past a bound."""
+        if self.logarithmic:
+            slopes = self.unit * np.exp(np.minimum(scaled, _LARGEST_EXPONENT))
+            free = slopes - self.shift
+        else:
+            free, slopes = scaled, np.ones_like(scaled)
+        values = np.clip(free, self.low, self.high)
+        # A value that lies on a bound but for rounding can still move.
+        return values, slopes * np.isclose(free, values, rtol=1e-9, atol=1e-9 * self.shift)

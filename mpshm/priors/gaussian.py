@@ -1,6 +1,6 @@
 """A stationary Gaussian prior, applied by FFT."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,8 @@ from mpshm.model.errors import InputError
 from mpshm.model.geology import Geology
 from mpshm.model.grid import Grid
 from mpshm.model.variogram import Variogram
+from mpshm.numerics.fourier import StationaryCovariance, autocovariance, lags
+from mpshm.numerics.variogram_fields import correlation_at_lags
 
 NUGGET = 1e-3
 """White noise that keeps the covariance invertible."""
@@ -40,33 +42,24 @@ class GaussianPrior:
         self._shape, self._mean, self._sd = Grid(shape).shape, mean, sd
         # A margin stops the periodic transform from tying opposite edges together.
         self.noise_shape = tuple(1 if n == 1 else fft.next_fast_len(2 * n) for n in self._shape)
-        lags = [np.rint(fft.fftfreq(n) * n).astype(int) for n in self.noise_shape]
         if image is None:
             ranges = tuple(max(n / 3, 1.0) for n in self._shape)
-            correlation = _of_variogram(variogram or Variogram(ranges=ranges), lags)
+            correlation = correlation_at_lags(
+                variogram or Variogram(ranges=ranges), self.noise_shape
+            )
         else:
             images = image if isinstance(image, list) else [image]
-            correlation = np.mean([_of_image(as_3d(one, "image"), lags) for one in images], axis=0)
-        self._axes = [axis for axis in (-3, -2, -1) if self.noise_shape[axis] > 1] or [-1]
-        self._sizes = [self.noise_shape[axis] for axis in self._axes]
-        spectrum = np.maximum(fft.rfftn(correlation, self._sizes, self._axes).real, 0) + NUGGET
-        self._amplitude = np.sqrt(spectrum / fft.irfftn(spectrum, self._sizes, self._axes).flat[0])
-
-    def _filter(self, values: Array, gain: Array) -> Array:
-        spectrum = fft.rfftn(values, self._sizes, self._axes)
-        return fft.irfftn(spectrum * gain, self._sizes, self._axes)
-
-    def _crop(self, values: Array) -> Array:
-        nx, ny, nz = self._shape
-        return values[..., :nx, :ny, :nz]
+            offsets = lags(self.noise_shape)
+            correlation = np.mean([_of_image(as_3d(one, "image"), offsets) for one in images], 0)
+        self._covariance = StationaryCovariance(correlation, self._shape, NUGGET)
 
     def colour(self, noise: Array) -> Array:
         """Turn white noise `(..., *noise_shape)` into fields of unit variance on the grid."""
-        return self._crop(self._filter(noise, self._amplitude))
+        return self._covariance.colour(noise)
 
     def colour_pullback(self, gradient: Array) -> Array:
         """The transpose of `colour`."""
-        return self._filter(gradient, self._amplitude)
+        return self._covariance.colour_pullback(gradient)
 
     def draw(self, seed: int | np.random.Generator | None = None) -> Array:
         """One model from the prior."""
@@ -77,14 +70,14 @@ class GaussianPrior:
         """The misfit and its gradient, which has the model's shape."""
         scores = (Grid(self._shape).field(model, "model").ravel() - self._mean) / self._sd
 
-        def operator(gain: Array) -> LinearOperator:
+        def operator(on_field: Callable[[Array], Array]) -> LinearOperator:
             def apply(v: Array) -> Array:
-                return self._crop(self._filter(v.reshape(self._shape), gain)).ravel()
+                return on_field(v.reshape(self._shape)).ravel()
 
             return LinearOperator((scores.size, scores.size), apply, dtype=float)
 
-        power = self._amplitude**2
-        solved, _ = cg(operator(power), scores, M=operator(1 / power), rtol=1e-9, maxiter=2000)
+        matrix, inverse = self._covariance.apply, self._covariance.approximate_inverse
+        solved, _ = cg(operator(matrix), scores, M=operator(inverse), rtol=1e-9, maxiter=2000)
         return 0.5 * float(scores @ solved), (solved / self._sd).reshape(np.shape(model))
 
 
@@ -95,21 +88,14 @@ def gaussian_prior(geology: Geology) -> GaussianPrior:
     return GaussianPrior(geology.grid.shape, variogram=geology.variogram)
 
 
-def _of_variogram(variogram: Variogram, lags: list[Array]) -> Array:
-    points = np.array(np.meshgrid(*lags, indexing="ij"), dtype=float)
-    correlation = variogram.to_gstools().cov_spatial(points.reshape(3, -1))
-    correlation[0] = 1.0
-    return correlation.reshape(points.shape[1:])
-
-
-def _of_image(image: Array, lags: list[Array]) -> Array:
+def _of_image(image: Array, offsets: list[Array]) -> Array:
     """The image's autocorrelation, tapered since distant lags rest on few independent pairs."""
     defined = image != UNKNOWN
     centred = np.where(defined, image - image[defined].mean(), 0.0)
     size = tuple(2 * n for n in image.shape)
-    products = fft.irfftn(np.abs(fft.rfftn(centred, size)) ** 2, size)
-    correlation = products[np.ix_(*(lag % n for lag, n in zip(lags, size, strict=True)))]
-    for axis, (lag, n) in enumerate(zip(lags, image.shape, strict=True)):
+    products = autocovariance(centred, size)
+    correlation = products[np.ix_(*(lag % n for lag, n in zip(offsets, size, strict=True)))]
+    for axis, (lag, n) in enumerate(zip(offsets, image.shape, strict=True)):
         # Across a flat image nothing is known; a body is then taken to span a few layers.
         reach = min(n, len(lag) / 2) / 2 if n > 1 else 1.5
         taper = np.exp(-((lag / reach) ** 2)) * ((np.abs(lag) < n) | (n == 1))

@@ -1,6 +1,6 @@
 """The data of a case, joined: runs the forward models and counts the runs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mpshm.forward.contract import ForwardModel, Response
+from mpshm.forward.curves import join_curves, split_curves
 from mpshm.model.arrays import Properties
 from mpshm.model.errors import SimulationError
 
@@ -28,7 +29,9 @@ class Fit:
     responses: tuple[Response, ...]
     misfits: tuple[float, ...]
     balanced: float
-    """The weighted sum of the misfits, which solvers reduce."""
+    """The sum of the misfits, each scaled to the smallest term's size. Optimisers reduce it."""
+    weighted: float
+    """Minus the log likelihood: the sum of the misfits times the user's weights."""
     matched: bool
     """Whether every term's misfit is at or below its number of data."""
 
@@ -38,19 +41,39 @@ class Fit:
 
 
 def readable(model: ForwardModel, properties: Properties) -> Properties:
-    """Those of the properties that the model reads."""
-    return {name: values for name, values in properties.items() if name in model.properties}
+    """Those of the cell properties and parameters that the model reads."""
+    names = (*model.properties, *model.parameter_names)
+    return {name: values for name, values in properties.items() if name in names}
+
+
+def stored_responses(responses: Iterable[Response]) -> list[dict[str, Any]]:
+    """Their values and curves, as a checkpoint can hold them. `Likelihood.fit_from` reads them."""
+    return [
+        {
+            "values": np.asarray(one.values),
+            "held_out": one.held_out,
+            "curves": join_curves(one.curves),
+        }
+        for one in responses
+    ]
 
 
 class Likelihood:
-    """Each term is weighted so that its expected misfit equals that of the smallest term."""
+    """Runs the forward models. `runs` counts those of each term's own model.
+
+    `weights` balance the terms: each expects the misfit of the smallest, times its own weight.
+    """
 
     def __init__(self, terms: Sequence[DataTerm]) -> None:
         self.terms = tuple(terms)
         self.sizes = np.array([len(term.model.observations) for term in terms])
         self.weights = np.array([term.weight for term in terms]) * self.sizes.min() / self.sizes
-        self.simulations = 0
+        self.runs = [0] * len(terms)
         self.proxy_simulations = 0
+
+    @property
+    def simulations(self) -> int:
+        return sum(self.runs)
 
     def run(self, model: ForwardModel, properties: Properties, *, gradients: bool) -> Response:
         """One counted run of a term's model or proxy."""
@@ -64,8 +87,8 @@ class Likelihood:
             runs = error.simulations
             raise
         finally:
-            if any(model is term.model for term in self.terms):
-                self.simulations += runs
+            if own := [n for n, term in enumerate(self.terms) if model is term.model]:
+                self.runs[own[0]] += runs
             else:
                 self.proxy_simulations += runs
         if np.shape(response.values) != model.observations.values.shape:
@@ -83,7 +106,17 @@ class Likelihood:
             for term, response in zip(self.terms, responses, strict=True)
         )
         matched = bool(np.all(misfits <= self.sizes))
-        return Fit(tuple(responses), misfits, float(self.weights @ misfits), matched)
+        weighted = float(np.dot([term.weight for term in self.terms], misfits))
+        return Fit(tuple(responses), misfits, float(self.weights @ misfits), weighted, matched)
+
+    def fit_from(self, stored: Iterable[Mapping[str, Any]]) -> Fit:
+        """The fit of `stored_responses`."""
+        return self.fit(
+            [
+                Response(s["values"], held_out=s["held_out"], curves=split_curves(s["curves"]))
+                for s in stored
+            ]
+        )
 
     def evaluate(self, properties: Properties) -> Fit:
         """The fit as it is reported: what the exported model gives."""
@@ -95,13 +128,13 @@ class Likelihood:
     def snapshot(self) -> dict[str, Any]:
         """The run counts and the models' memories, as JSON values for a checkpoint."""
         return {
-            "simulations": self.simulations,
+            "runs": list(self.runs),
             "proxy_simulations": self.proxy_simulations,
             "memories": [deepcopy(model.memory) for model in self._models()],
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
-        self.simulations = snapshot["simulations"]
+        self.runs = list(snapshot["runs"])
         self.proxy_simulations = snapshot["proxy_simulations"]
         for model, memory in zip(self._models(), snapshot["memories"], strict=True):
             model.memory = deepcopy(memory)

@@ -1,4 +1,4 @@
-"""A case: geology, data and a method, validated and ready to run."""
+"""A case: unknowns, data and a method, validated and ready to run."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -7,25 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from mpshm.forward.contract import Context, ForwardModel
+from mpshm.forward.contract import ForwardModel
 from mpshm.geostats.contract import Simulator
 from mpshm.model.arrays import UNKNOWN, Array
 from mpshm.model.errors import InputError
 from mpshm.model.facies import Facies, FaciesSet
+from mpshm.model.geology import Geology
 from mpshm.model.grid import Grid
 from mpshm.model.notes import collected_notes
 from mpshm.model.settings import files_named
-from mpshm.solvers.contract import Method, Problem
+from mpshm.solvers.contract import Problem
 from mpshm.solvers.likelihood import Likelihood
 from mpshm.study.checkup import check_plan
-from mpshm.study.execution import Plan, execute
+from mpshm.study.execution import execute
 from mpshm.study.fingerprints import as_json, fingerprints
-from mpshm.study.inputs.data import build_grid, build_terms, with_proxies
-from mpshm.study.inputs.facies import build_facies
 from mpshm.study.inputs.fields import read_facies
-from mpshm.study.inputs.geology import build_geology
-from mpshm.study.inputs.solver import build_solver, read_starts
-from mpshm.study.inputs.tables import CaseTables, PriorTable, SolverTable
+from mpshm.study.inputs.simulator import named_simulator
+from mpshm.study.inputs.solver import Solver, SolverKeys, read_starts
+from mpshm.study.inputs.tables import CaseTables
+from mpshm.study.inputs.unknowns import Uncertainty, read_uncertainty
+from mpshm.study.plan import Plan
 from mpshm.study.result import Result
 from mpshm.study.running.job import Job
 
@@ -42,8 +43,10 @@ class Case:
     def __init__(
         self,
         *,
-        facies: Mapping[str, Table] | Sequence[Facies] | FaciesSet,
+        facies: Mapping[str, Table] | Sequence[Facies] | FaciesSet | None = None,
         prior: Table | None = None,
+        fields: Sequence[Table] | Table = (),
+        parameters: Table | str | Path | None = None,
         data: Sequence[Table | ForwardModel] | Table | ForwardModel = (),
         grid: Table | Grid | None = None,
         solver: Table | None = None,
@@ -51,40 +54,29 @@ class Case:
         folder: str | Path = ".",
         title: str = "Case",
     ) -> None:
-        self._folder = here = Path(folder).absolute()
+        here = Path(folder).absolute()
         given = {"facies": facies, "data": data, "grid": grid, "reference": reference}
-        given |= {"prior": prior or {}, "solver": solver or {}}
-        tables = CaseTables.from_table(given, "The case", here)
-        settings = PriorTable.from_table(tables.prior, "[prior]", here)
-        facies_set = build_facies(facies, ordered=settings.ordered)
-        shared, method, method_settings = build_solver(tables.solver, here)
-
-        stated_grid = build_grid(grid, here)
+        given |= {"prior": prior or {}, "fields": fields, "parameters": parameters}
+        tables = CaseTables.from_table(given | {"solver": solver or {}}, "The case", here)
+        keys = SolverKeys(tables.solver, here)
         with collected_notes() as notes:
-            case_grid, self.terms = build_terms(tables.data, stated_grid, facies_set, here)
-            self.geology = build_geology(settings, case_grid, facies_set)
+            uncertainty, terms = read_uncertainty(tables, here)
+            chosen = keys.choose(uncertainty, terms)
+            self.terms = chosen.terms
+            job = _job(uncertainty, chosen, tables, here)
+            if chosen.method.check and self.terms:
+                chosen.method.check(job.problem(0), chosen.settings)
+        self.grid = job.grid
         self.notes: list[str] = notes
         """Sentences on what the case does otherwise than its author may expect."""
-        if stated_grid not in (None, case_grid):
-            self.notes.append("[grid] is ignored: the deck brings its own.")
-        self._add_proxies(shared.proxy, method)
-        wants_simulator = settings.simulator or (method.needs_simulator and self.terms)
-        job = Job(
-            geology=self.geology,
-            terms=self.terms,
-            fresh=Likelihood(self.terms).snapshot() if self.terms else {},
-            smooth=settings.smooth_options(),
-            simulator=self._simulator(settings.simulator) if wants_simulator else None,
-            method=method,
-            settings=method_settings,
-            seed=shared.seed,
-            starts=read_starts(shared.start, self.geology, settings.thresholds, here),
-            max_simulations=shared.max_simulations,
-            reference=self._reference(tables, settings),
-        )
-        if method.check and self.terms:
-            method.check(job.problem(0), method_settings)
-        self._plan = self._make_plan(job, title, settings, shared, method)
+        self._plan = _plan(job, uncertainty, chosen, title, notes)
+
+    @property
+    def geology(self) -> Geology:
+        """The facies and what is known of them."""
+        if self._plan.job.geology is None:
+            raise InputError("This needs facies, and the case has no [facies.NAME] table.")
+        return self._plan.job.geology
 
     def problem(self, index: int = 0) -> Problem:
         """What the method is given for one member."""
@@ -92,7 +84,7 @@ class Case:
         return self._plan.job.problem(index)
 
     def check(self) -> Iterator[str]:
-        """Run each forward model, test its gradient and its proxy, and estimate the cost.
+        """Show what was read, run each model, test its gradient and proxy, and estimate the cost.
 
         Yields its findings as lines of text, each as soon as it is known.
         """
@@ -127,12 +119,12 @@ class Case:
     ) -> Result:
         """As `run`, but draw the members from the prior alone.
 
-        They come from `simulator`, else from the case's, else from the smooth method's prior.
+        Facies come from `simulator`, else from the case's, else from the smooth method's prior.
         """
         plan = self._plan
         job, settings = replace(plan.job, method=None), dict(plan.settings)
         if simulator and not (job.simulator and simulator == job.simulator.name):
-            job = replace(job, simulator=self._simulator(simulator))
+            job = replace(job, simulator=named_simulator(self.geology, simulator))
             settings["prior"] = settings["prior"] | {"simulator": as_json(simulator)}
         plan = replace(plan, job=job, settings=settings, notes=())
         return execute(plan, out, workers, scheduler, progress, report)
@@ -141,61 +133,82 @@ class Case:
         if not self.terms:
             raise InputError("The case has no [[data]] table. Add one, or use `mpshm realize`.")
 
-    def _add_proxies(self, wanted: bool | None, method: Method) -> None:
-        if wanted and not method.uses_proxy:
-            raise InputError(f"[solver] proxy: method '{method.name}' uses none; remove the key.")
-        if method.uses_proxy and wanted is not False and self.terms:
-            context = Context(self.geology.grid, self.geology.facies)
-            with collected_notes():  # A proxy reads the same files again.
-                self.terms, refusals = with_proxies(self.terms, context, required=bool(wanted))
-            self.notes += refusals
 
-    def _simulator(self, table: str | Table | None) -> Simulator:
-        from mpshm.geostats.simulators import build_simulator  # slow to import
+def _job(uncertainty: Uncertainty, solver: Solver, tables: CaseTables, folder: Path) -> Job:
+    geology, table, grid = uncertainty.geology, uncertainty.facies_table, uncertainty.context.grid
+    assert grid is not None
+    simulator = _simulator(uncertainty, solver)
+    starts = read_starts(solver.shared.start, geology, table.thresholds, folder)
+    return Job(
+        grid=grid,
+        geology=geology,
+        unknowns=uncertainty.unknowns(simulator, starts),
+        terms=solver.terms,
+        fresh=Likelihood(solver.terms).snapshot() if solver.terms else {},
+        smooth=table.smooth_options(),
+        simulator=simulator,
+        method=solver.method,
+        settings=solver.settings,
+        seed=solver.shared.seed,
+        starts=starts,
+        max_simulations=solver.max_simulations,
+        reference=_reference(tables, uncertainty),
+        ensemble_size=solver.ensemble_size,
+    )
 
-        return build_simulator(self.geology, table)
 
-    def _reference(self, tables: CaseTables, prior: PriorTable) -> Array | None:
-        if tables.reference is None:
-            return None
-        grid, facies = self.geology.grid, self.geology.facies
-        codes = read_facies(tables.reference, "reference", grid, facies, prior.thresholds)
-        if np.all(codes == UNKNOWN):
-            raise InputError("The reference has no facies in any active cell.")
-        return codes
+def _simulator(uncertainty: Uncertainty, solver: Solver) -> Simulator | None:
+    geology, named, method = uncertainty.geology, uncertainty.facies_table.simulator, solver.method
+    if geology is None:
+        return None
+    draws_facies = method.solve_ensemble and (geology.images or geology.variogram)
+    wanted = named or (solver.terms and (method.needs_simulator or draws_facies))
+    return named_simulator(geology, named) if wanted else None
 
-    def _make_plan(
-        self, job: Job, title: str, prior: PriorTable, solver: SolverTable, method: Method
-    ) -> Plan:
-        models = [term.model for term in self.terms]
-        files = files_named([prior, job.settings])
-        files += [Path(path) for model in models for path in model.input_files()]
-        settings = {
-            "prior": prior,
-            "data": [
-                {"model": term.model.name, "weight": term.weight}
-                | _table(getattr(term.model, "settings", None))
-                for term in self.terms
-            ],
-            "solver": _table(solver)
-            | {"method": method.name, "start": _start_name(solver.start)}
-            | _table(job.settings),
-        }
-        return Plan(
-            job=job,
-            members=solver.members,
-            title=title,
-            settings=as_json(settings),
-            notes=tuple(self.notes),
-            input_files=tuple(files),
-            files=fingerprints(files, {}),
-        )
+
+def _reference(tables: CaseTables, uncertainty: Uncertainty) -> Array | None:
+    geology, thresholds = uncertainty.geology, uncertainty.facies_table.thresholds
+    if tables.reference is None:
+        return None
+    if geology is None:
+        raise InputError("reference scores facies, and the case has none; remove it.")
+    codes = read_facies(tables.reference, "reference", geology.grid, geology.facies, thresholds)
+    if np.all(codes == UNKNOWN):
+        raise InputError("The reference has no facies in any active cell.")
+    return codes
+
+
+def _plan(job: Job, uncertainty: Uncertainty, solver: Solver, title: str, notes: list[str]) -> Plan:
+    files = [*files_named([uncertainty.facies_table, job.settings]), *uncertainty.files]
+    files += [Path(path) for term in job.terms for path in term.model.input_files()]
+    start = solver.shared.start
+    settings = {
+        "prior": uncertainty.facies_table if uncertainty.geology else {},
+        "fields": [{"prior": one.name} | _table(one.settings) for one in uncertainty.fields],
+        "parameters": uncertainty.parameters,
+        "data": [
+            {"model": term.model.name, "weight": term.weight}
+            | _table(getattr(term.model, "settings", None))
+            for term in job.terms
+        ],
+        "solver": _table(solver.shared)
+        | {"method": solver.method.name, "start": Path(start) if isinstance(start, str) else start}
+        | {"members": solver.members, "ensemble_size": solver.ensemble_size}
+        | _table(job.settings),
+    }
+    return Plan(
+        job=job,
+        members=solver.members,
+        title=title,
+        settings=as_json(settings),
+        notes=tuple(notes),
+        input_files=tuple(files),
+        files=fingerprints(files, {}),
+        fields=uncertainty.fields,
+        parameters=uncertainty.parameters,
+    )
 
 
 def _table(settings: Any) -> dict[str, Any]:
     plain = as_json(settings)
     return plain if isinstance(plain, dict) else {}
-
-
-def _start_name(start: Any) -> Any:
-    return Path(start) if isinstance(start, str) else start

@@ -9,10 +9,15 @@ from typing import Any
 from mpshm.formats.text import read_text
 from mpshm.model.errors import InputError, suggestion
 from mpshm.study.case import Case
+from mpshm.study.inputs.property_priors import ENSEMBLE_KEYS, VARIOGRAM_KEYS
 from mpshm.study.inputs.tables import CaseTables, PriorTable, SolverTable
 
 DEFAULT_NAME = "case.toml"
 MAX_BYTES = 1_000_000
+HEADINGS = {
+    "prior": {*PriorTable.model_fields, *ENSEMBLE_KEYS, *VARIOGRAM_KEYS},
+    "solver": set(SolverTable.model_fields),
+}
 SYNTAX_HINTS = (
     (r'"[^"]*\\', "Write paths with / in place of \\."),
     (r"[\u201c\u201d\u2018\u2019]", 'Use straight quotes: ".'),
@@ -20,7 +25,8 @@ SYNTAX_HINTS = (
     (r"=\s*-?\d+,\d", "Write decimals with a point."),
     (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
     (r"=\s*-?(\.\d|\d+\.(?!\d))", "Put a digit on both sides of the point."),
-    (r"=\s*[A-Za-z./]", "Put text in quotes."),
+    (r"^\s*<", "Write a parameter's name with no < and >."),
+    (r"=\s*[A-Za-z./<]", "Put text in quotes."),
 )
 
 
@@ -69,15 +75,13 @@ def _parse(path: Path) -> dict[str, Any]:
 
 def _check_top_level(tables: Mapping[str, Any]) -> None:
     for key in tables:
-        for name, kind in (("prior", PriorTable), ("solver", SolverTable)):
-            if key in kind.model_fields:
+        for name, keys in HEADINGS.items():
+            if key in keys:
                 raise InputError(f"'{key}' belongs under the heading [{name}]; move it there.")
         if key not in CaseTables.model_fields:
             raise InputError(f"unknown key '{key}'. {suggestion(key, CaseTables.model_fields)}")
-    for name in ("prior", "solver"):
+    for name in HEADINGS:
         if not isinstance(tables.get(name, {}), Mapping):
             raise InputError(f"'{name}' must be one table, under the heading [{name}].")
-    if "facies" not in tables:
-        raise InputError("there are no facies. Add a table such as [facies.sand] for each.")
     if any("reference" in tables.get(name, {}) for name in ("prior", "solver")):
         raise InputError("'reference' belongs at the top of the file, before any [heading].")

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from mpshm.forward.contract import Curve
+from mpshm.forward.curves import split_curves
 from mpshm.model.arrays import Array
 from mpshm.model.errors import InputError
 from mpshm.solvers.contract import Progress
 from mpshm.study.store import layout
-from mpshm.study.store.curves import split_curves
 from mpshm.study.store.files import LocalFiles
 from mpshm.study.store.packing import unpack, unpack_frames
 
@@ -26,6 +26,8 @@ FIGURES_OF_MERIT = (
     "held_out_misfit",
     "known_patterns",
     "in_between",
+    "variation",
+    "start_data_misfit",
     "cells_right",
 )
 
@@ -61,6 +63,8 @@ class Member:
     held_out_misfit: float | None
     known_patterns: float | None
     in_between: float | None
+    variation: float | None
+    start_data_misfit: float | None
     cells_right: float | None
 
     def __init__(self, folder: Path) -> None:
@@ -71,6 +75,9 @@ class Member:
         self.error: str | None = summary.get("error")
         self.rank: int | None = None
         self.simulations: int = summary["simulations"]
+        self.simulations_by_model: dict[str, int] = summary.get("simulations_by_model", {})
+        self.parameters: dict[str, float] = summary.get("parameters", {})
+        self.start_parameters: dict[str, float] = summary.get("start_parameters", {})
         self.proxy_simulations: int = summary["proxy_simulations"]
         self.seconds: float | None = summary.get("seconds")
         self.statistics: dict[str, Any] = summary.get("statistics", {})
@@ -86,18 +93,26 @@ class Member:
     def to_json(self) -> dict[str, Any]:
         """Its entry in result.json. It holds no times, so equal runs give equal files."""
         keys = ("name", "status", "rank", *FIGURES_OF_MERIT, "simulations", "proxy_simulations")
-        entry = {key: getattr(self, key) for key in (*keys, "error", "statistics")}
+        more = ("simulations_by_model", "parameters", "error", "statistics")
+        entry = {key: getattr(self, key) for key in (*keys, *more)}
         return entry | {"misfits": self._summary.get("misfits", [])}
 
     @cached_property
     def facies(self) -> Array:
         """Facies codes `(nx, ny, nz)`, -1 in inactive cells."""
+        if self.status != "failed" and self.in_between is None:
+            raise InputError(f"Member {self.name} has no facies; see its `properties`.")
         return self._read(layout.FACIES).astype(int)
 
     @property
     def properties(self) -> dict[str, Array]:
         """The exported model."""
         return self._model["properties"]
+
+    @property
+    def start_properties(self) -> dict[str, Array]:
+        """The member's draw from the prior, where the method starts from one."""
+        return self._model.get("start_properties", {})
 
     @property
     def field(self) -> Array:
@@ -123,13 +138,14 @@ class Member:
     @property
     def curves(self) -> dict[str, Curve]:
         """Every simulated time series, by key. The first table to give a key keeps it."""
-        merged: dict[str, Curve] = {}
-        for number, curves in enumerate(self._curves, 1):
-            merged |= {
-                f"{key} (data {number})" if key in merged else key: curve
-                for key, curve in curves.items()
-            }
-        return merged
+        return _merged(self._curves)
+
+    @cached_property
+    def start_curves(self) -> dict[str, Curve]:
+        """Those of its draw from the prior. They are the proxy's, where one was used."""
+        if not (self.folder / layout.START_CURVES).exists():
+            return {}
+        return _merged([split_curves(joined) for joined in self._read(layout.START_CURVES)])
 
     @cached_property
     def history(self) -> list[Iteration]:
@@ -166,3 +182,13 @@ class Member:
         if self.status == "failed":
             raise InputError(f"Member {self.name} failed, and has no model: {self.error}")
         return unpack(self.folder / name)
+
+
+def _merged(by_table: list[dict[str, Curve]]) -> dict[str, Curve]:
+    merged: dict[str, Curve] = {}
+    for number, curves in enumerate(by_table, 1):
+        merged |= {
+            f"{key} (data {number})" if key in merged else key: curve
+            for key, curve in curves.items()
+        }
+    return merged

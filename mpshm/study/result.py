@@ -1,13 +1,15 @@
 """A stored run, read back. It needs none of the case's inputs."""
 
+from functools import cached_property
 from math import inf
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mpshm.model.arrays import Array
+from mpshm.model.arrays import UNKNOWN, Array
 from mpshm.model.errors import InputError, SimulationError
+from mpshm.model.facies import FaciesSet
 from mpshm.model.grid import Grid
 from mpshm.study import summaries
 from mpshm.study.member import Member
@@ -21,18 +23,21 @@ class Result:
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder).absolute()
-        planned = layout.read_run(self.folder)["members"]
-        case = unpack(self.folder / layout.CASE)
+        run = layout.read_run(self.folder)
+        planned, self._format = run["members"], run["format"]
+        self._case = case = unpack(self.folder / layout.CASE)
         self.title: str = case["title"]
         self.version: str = case["version"]
         self.method: str = case["method"]
         self.seed: int = case["seed"]
         self.settings: dict[str, Any] = case["settings"]
         self.grid = Grid(**case["grid"])
-        self.facies = restore_facies(case)
+        self.has_facies = bool(case["facies"])
+        self.fields: tuple[str, ...] = tuple(case.get("fields", ()))
+        """The continuous properties that were matched."""
         self.images: tuple[Array, ...] = tuple(case["images"])
         self.template: Array | None = case["template"]
-        self.hard: Array = case["hard"]
+        self.hard: Array = case["hard"] if self.has_facies else np.full(self.grid.shape, UNKNOWN)
         self.reference: Array | None = case["reference"]
         self.data = tuple(restore_data_set(term) for term in case["data"])
         self.observations = sum(len(one.observations) for one in self.data)
@@ -54,12 +59,18 @@ class Result:
     def __repr__(self) -> str:
         return f"Result({str(self.folder)!r}, {len(self.members)} members)"
 
+    @cached_property
+    def facies(self) -> FaciesSet:
+        if not self.has_facies:
+            raise InputError(f"The run in {self.folder} has no facies.")
+        return restore_facies(self._case)
+
     @property
     def best(self) -> Member:
-        """The matched member of highest posterior probability; of all, if none is matched."""
+        """The first in rank."""
         if not self.ranked:
             raise SimulationError(f"Every member failed. The first: {self.members[0].error}")
-        return next((one for one in self.ranked if one.status == "matched"), self.ranked[0])
+        return self.ranked[0]
 
     @property
     def ensemble(self) -> list[Member]:
@@ -75,11 +86,18 @@ class Result:
 
     def diversity(self) -> float | None:
         """The mean share of active cells in which two members of the ensemble differ."""
-        return summaries.diversity(self._counts(), self.grid.active) if self.ranked else None
+        if not (self.ranked and self.has_facies):
+            return None
+        return summaries.diversity(self._counts(), self.grid.active)
 
-    def forecasts(self) -> dict[str, summaries.Forecast]:
-        """P90 (low), P50 and P10 (high) of each curve over the ensemble, through the schedule."""
-        curves = [member.curves for member in self.ensemble]
+    def forecasts(self, *, prior: bool = False) -> dict[str, summaries.Forecast]:
+        """P90 (low), P50 and P10 (high) of each curve over the ensemble, through the schedule.
+
+        With `prior`, over the members' draws from the prior, where the method ran those.
+        """
+        curves = (
+            [m.start_curves for m in self.ranked] if prior else [m.curves for m in self.ensemble]
+        )
         keys = [key for first in curves[:1] for key in first if all(key in c for c in curves)]
         return {key: summaries.forecast([some[key] for some in curves]) for key in keys}
 
@@ -98,7 +116,7 @@ class Result:
             for d in self.data
         ]
         return {
-            "format": layout.FORMAT,
+            "format": self._format,
             "observations": self.observations,
             "method": self.method,
             "seed": self.seed,
@@ -119,7 +137,8 @@ def load_result(folder: str | Path) -> Result:
     return Result(path.parent if path.name == layout.RESULT else path)
 
 
-def _standing(member: Member) -> float:
-    """Best first; models drawn from the prior alone have no posterior."""
-    score = member.log_prior if member.status == "prior" else member.log_posterior
-    return inf if score is None else -score
+def _standing(member: Member) -> tuple[bool, float]:
+    """Matched members first. Then by posterior probability, or by what is known of it."""
+    fit = None if member.data_misfit is None else -member.data_misfit
+    scores = (member.log_posterior, member.log_prior if member.status == "prior" else fit)
+    return member.status != "matched", -next((one for one in scores if one is not None), -inf)

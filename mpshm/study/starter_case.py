@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -9,16 +10,26 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from mpshm.deck import Deck, read_deck
+from mpshm.deck import Deck, read_deck, refused_keywords
 from mpshm.deck.history import history_series, measured_keywords
-from mpshm.model.arrays import Array, size_text
+from mpshm.deck.source import read_source
+from mpshm.deck.template import Template
+from mpshm.model.arrays import size_text
 from mpshm.model.errors import InputError
 from mpshm.study.bundled import bundled
 
 EXAMPLE = "EXAMPLE.DATA"
-LEAST_CONTRAST = 2.0
-"""Two classes of permeability closer than this are not worth calling facies."""
+TRIAL_VALUES = (0.5, 1.0, 0.1)
+"""Stand in for placeholders, only so that the grid and the schedule can be read."""
 _PHASES = (("O", "oil"), ("G", "gas"), ("W", "water"))
+_WITHOUT_THE_DECK = {
+    **dict.fromkeys(("size", "history"), ""),
+    **dict.fromkeys(("start", "end", "hold_out"), "YYYY-MM-DD"),
+    "units": "own",
+    "properties": '["permx"]',
+    "ranges": [20, 10, 2],
+    "examples": ["FOPR"],
+}
 
 
 def write_starter_case(folder: str | Path, deck: str | Path | None = None) -> Path:
@@ -26,7 +37,7 @@ def write_starter_case(folder: str | Path, deck: str | Path | None = None) -> Pa
     folder, templates = Path(folder), bundled("templates") / "case"
     if any(place.is_file() for place in (folder, *folder.parents)):
         raise InputError(f"{folder} is a file, or lies under one; choose another folder.")
-    facts = _facts(read_deck(deck or templates / EXAMPLE))
+    facts = _describe(Path(deck or templates / EXAMPLE).absolute())
     facts["deck"] = _toml(EXAMPLE if deck is None else _path_from(folder, Path(deck)))
     pages = Environment(
         loader=FileSystemLoader(templates),
@@ -47,6 +58,34 @@ def write_starter_case(folder: str | Path, deck: str | Path | None = None) -> Pa
     return folder / "case.toml"
 
 
+def placeholders_in(deck: str | Path) -> dict[str, str]:
+    """Each `<NAME>` in a deck, and where it first stands."""
+    return Template(read_source(Path(deck).absolute())).places
+
+
+def _describe(path: Path) -> dict[str, Any]:
+    places = placeholders_in(path)
+    dropped = refused_keywords(path)
+    deck = _read(path, list(places), list(dropped))
+    return (_WITHOUT_THE_DECK if deck is None else _facts(deck)) | {
+        "placeholders": [(name, _one_line(Path(place).name)) for name, place in places.items()],
+        "dropped": [(keyword, _one_line(Path(place).name)) for keyword, place in dropped.items()],
+        "drop_keywords": _toml(list(dropped)),
+    }
+
+
+def _read(path: Path, placeholders: Sequence[str], dropped: Sequence[str]) -> Deck | None:
+    """None if the deck is invalid at each trial value of its placeholders."""
+    for value in TRIAL_VALUES:
+        try:
+            values = dict.fromkeys(placeholders, value)
+            return read_deck(path, parameters=values, drop_keywords=dropped)
+        except InputError:
+            if not placeholders:
+                raise
+    return None
+
+
 def _facts(deck: Deck) -> dict[str, Any]:
     grid, wells = deck.grid, deck.periods[-1].wells.values()
     producer = next((well.name for well in wells if not well.injector), None)
@@ -55,11 +94,7 @@ def _facts(deck: Deck) -> dict[str, Any]:
     series = history_series(deck)
     history = measured_keywords(deck, series)
     observed_days = [deck.periods[step - 1].end for steps in series.values() for step in steps]
-    permx = deck.properties["permx"][grid.active]
-    low, high, share = _two_classes(permx[permx > 0] if permx.any() else np.array([100.0]))
-    uniform = high < LEAST_CONTRAST * low
-    if uniform:
-        low, high, share = np.sqrt(low * high) / 3, np.sqrt(low * high) * 3, 0.5
+    porosity_varies = bool(np.ptp(deck.properties["poro"][grid.active]))
 
     def date(day: float) -> str:
         return (deck.start + timedelta(days=day)).date().isoformat()
@@ -74,30 +109,11 @@ def _facts(deck: Deck) -> dict[str, Any]:
         "start": date(0),
         "end": date(deck.report_days[-1]),
         "hold_out": date(0.75 * max(observed_days, default=deck.report_days[-1])),
+        "properties": _toml(["permx", *["poro"] * porosity_varies]),
         "ranges": [max(round(count / 3), 1) for count in grid.shape],
-        "uniform": uniform,
-        "threshold": _rounded(np.sqrt(low * high)),
-        "facies": [("poor", _rounded(low), round(1 - share, 2)), ("good", _rounded(high), share)],
         "history": _toml(history) if history else "",
         "examples": examples,
     }
-
-
-def _two_classes(permx: Array) -> tuple[float, float, float]:
-    """Geometric means of the split that separates log permeability best, and the upper share."""
-    logs = np.sort(np.log(permx))
-    if len(logs) < 2:
-        return permx[0], permx[0], 0.5
-    below = np.arange(1, len(logs))
-    sums = np.cumsum(logs)[:-1]
-    low, high = sums / below, (logs.sum() - sums) / below[::-1]
-    best = np.argmax(below * below[::-1] * (high - low) ** 2)
-    share = float(np.clip(1 - below[best] / len(logs), 0.05, 0.95))
-    return np.exp(low[best]), np.exp(high[best]), round(share, 2)
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.3g}")
 
 
 def _path_from(folder: Path, deck: Path) -> str:
@@ -105,6 +121,11 @@ def _path_from(folder: Path, deck: Path) -> str:
     target, base = deck.parent.resolve() / deck.name, folder.resolve()
     related = len(Path(os.path.commonpath([target, base])).parts) > 1
     return os.path.relpath(target, base) if related else str(target)
+
+
+def _one_line(text: str) -> str:
+    """Text that stays inside a comment."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())[:200]
 
 
 def _toml(value: str | list[str]) -> str:

@@ -31,6 +31,19 @@ class Forecast:
     unit: str
 
 
+class Moments:
+    """The `mean` and the standard deviation `sd` of some arrays, taken one at a time."""
+
+    def __init__(self, arrays: Iterable[Array]) -> None:
+        self.mean = squares = np.zeros(())
+        count = 0
+        for count, values in enumerate(arrays, 1):
+            departure = values - self.mean
+            self.mean = self.mean + departure / count
+            squares = squares + departure * (values - self.mean)
+        self.sd = np.sqrt(np.maximum(squares, 0) / max(count - 1, 1))
+
+
 def facies_counts(models: Iterable[Array], codes: Array) -> Array:
     """`(facies, nx, ny, nz)`: how many models put each facies in each cell."""
     return reduce(np.add, (np.equal.outer(codes, model).astype(np.int32) for model in models))

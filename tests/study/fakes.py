@@ -120,7 +120,7 @@ def walk(problem, settings, seed, journal):
     )
 
 
-WALK = Method("walk", WalkSettings, walk, uses_proxy=True)
+WALK = Method("walk", WalkSettings, walk, uses_proxy=True, usual_runs=6)
 
 
 def rows(kind=RowMeans, shape=SHAPE, **settings):

@@ -55,10 +55,24 @@ def test_the_exported_files_give_the_reported_misfits(result):
 
 
 def test_members_are_ranked_by_prior_and_data(case, result):
-    scores = [log_prior(case.geology, m.facies) - m.data_misfit for m in result.ranked]
+    scores = [log_prior(case.geology, m.facies) - m.rounded_data_misfit for m in result.ranked]
     assert scores == [member.log_posterior for member in result.ranked]
-    assert scores == sorted(scores, reverse=True)
-    assert result.best is next(m for m in result.ranked if m.status == "matched")
+    standings = [(m.status == "matched", m.log_posterior) for m in result.ranked]
+    assert standings == sorted(standings, reverse=True)
+    assert result.best.status == "matched"
+
+
+def test_an_unmatched_member_never_ranks_first(result, tmp_path):
+    shutil.copytree(result.folder, tmp_path / "run")
+    unmatched = next(member for member in result.members if member.status == "unmatched")
+    path = tmp_path / "run/members" / unmatched.name / "record/summary.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"log_posterior": 1e9}))
+    assert mpshm.load_result(tmp_path / "run").ranked[0].status == "matched"
+
+
+def test_the_variation_within_facies_is_reported_as_it_is(result):
+    assert result.best.variation == pytest.approx(np.log(1.1) / np.log(1000 / 10))
+    assert result.best.to_json()["simulations_by_model"] == {"rows": 14}
 
 
 def test_maps_and_diversity_come_from_the_matched_members(result):
@@ -134,8 +148,8 @@ def test_a_run_stored_in_format_1_opens():
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("result.json", '{"format": 2}', "has format 2, and this mpshm reads formats up to 1"),
-        ("record/run.json", '{"format": 2}', "Upgrade mpshm"),
+        ("result.json", '{"format": 3}', "has format 3, and this mpshm reads formats up to 2"),
+        ("record/run.json", '{"format": 3}', "Upgrade mpshm"),
         ("record/run.json", '{"form', "run.json is damaged"),
         ("record/case.npz", "PK", "case.npz is missing or damaged"),
     ],

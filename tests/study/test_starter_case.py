@@ -16,12 +16,12 @@ def test_the_example_loads_at_once_also_with_its_data_options_switched_on(tmp_pa
     assert len(mpshm.load_case(path).terms[0].model.held_out) == 12
 
 
-def test_a_case_takes_its_facies_from_the_deck_and_loads_once_it_has_data(tmp_path):
-    rock = PARTS["rock"].replace("24*100", "18*20 6*800")
+def test_a_case_starts_from_the_decks_own_rock_and_loads_once_it_has_data(tmp_path):
+    rock = PARTS["rock"].replace("24*0.2", "18*0.2 6*0.1")
     deck = write_deck(tmp_path / 'Bjørn\'s "decks"', rock=rock)
     path = write_starter_case(tmp_path / "case", deck)
-    facies = tomllib.loads(path.read_text("utf-8"))["facies"].values()
-    assert [(one["permx"], one["proportion"]) for one in facies] == [(20, 0.75), (800, 0.25)]
+    tables = tomllib.loads(path.read_text("utf-8"))
+    assert (tables["prior"], "facies" in tables) == ({"properties": ["permx", "poro"]}, False)
     with pytest.raises(mpshm.InputError, match=r"observations\.csv has a header but no rows"):
         mpshm.load_case(path)
     table = path.with_name("observations.csv")
@@ -36,3 +36,15 @@ def test_nothing_is_overwritten(tmp_path):
     with pytest.raises(mpshm.InputError, match="already exists"):
         write_starter_case(tmp_path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
+
+
+@pytest.mark.parametrize("end", ["<SORW>", "<SORW> <SORW>"], ids=["readable", "unreadable"])
+def test_placeholders_are_listed_and_get_no_made_up_prior(tmp_path, end):
+    solution = PARTS["solution"].replace("2050", "<OWC>")
+    deck = write_deck(tmp_path, solution=solution, props=PARTS["props"].replace("0.15", end))
+    path = write_starter_case(tmp_path / "case", deck)
+    text = path.read_text()
+    assert re.findall(r"(?m)^# (\w+) = .*SMALL.DATA, line \d+", text) == ["SORW", "OWC"]
+    assert tomllib.loads(text)["parameters"] == {}
+    with pytest.raises(mpshm.InputError, match="<SORW> has no prior"):
+        mpshm.load_case(path)

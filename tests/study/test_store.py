@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 import mpshm
+from mpshm.forward.curves import join_curves, split_curves
 from mpshm.solvers.contract import Progress
 from mpshm.study.store import journal, packing
-from mpshm.study.store.curves import join_curves, split_curves
 from mpshm.study.store.files import LocalFiles
 from mpshm.study.store.folder import locked
 from tests.study.fakes import IMAGE, contents, make_case, rows, run
@@ -71,7 +71,7 @@ def test_a_journal_forgets_what_followed_its_checkpoint(tmp_path, monkeypatch):
 
     first, likelihood = reopen()
     first.append("chain", np.arange(100))
-    likelihood.simulations = 4
+    likelihood.runs = [4]
     first.checkpoint({"step": 1}, Progress("a", 0.5, 1.0))
     first.append("chain", np.zeros(3))
     first.flush()

@@ -1,18 +1,15 @@
 """Unconditional Gaussian fields, fast enough to draw at every step of a sampler."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
-from mpshm.geostats.two_point.covariance import reach, unit_range_transform
 from mpshm.model.arrays import Array
 from mpshm.model.geology import Geology
 from mpshm.model.variogram import Variogram
+from mpshm.numerics.variogram_fields import variogram_covariance
 
 LEADING_PROPERTY = "poro"
-LARGE_GRID = 200_000
 
 
 def gaussian_field(
@@ -25,9 +22,7 @@ def gaussian_field(
     """
     if variogram is None:
         return rng.standard_normal(shape)
-    padded, amplitude = _amplitude(tuple(shape), variogram)
-    field = fft.irfftn(fft.rfftn(rng.standard_normal(padded)) * amplitude, padded)
-    return field[: shape[0], : shape[1], : shape[2]].copy()
+    return variogram_covariance(tuple(shape), variogram).draw(rng)
 
 
 def property_scores(geology: Geology, rng: np.random.Generator) -> dict[str, Array]:
@@ -54,24 +49,3 @@ def correlate(geology: Geology, independent: dict[str, Array]) -> dict[str, Arra
         if name != LEADING_PROPERTY and {name, LEADING_PROPERTY} <= scores.keys():
             scores[name] = rho * scores[LEADING_PROPERTY] + np.sqrt(1 - rho**2) * scores[name]
     return scores
-
-
-@lru_cache(maxsize=4)
-def _amplitude(shape: tuple[int, ...], variogram: Variogram) -> tuple[list[int], Array]:
-    """The periodic grid, padded so that opposite edges are unrelated, and its root spectrum."""
-    # Padding a large grid fully for a range longer than the grid would take gigabytes.
-    widest = np.array(shape) * (2 if np.prod(shape) < LARGE_GRID else 1)
-    margins = np.ceil(np.minimum(1.5 * reach(variogram), widest)).astype(int)
-    padded = [
-        1 if n == 1 else fft.next_fast_len(max(n, margin) + margin, real=True)
-        for n, margin in zip(shape, margins.tolist(), strict=True)
-    ]
-    lags = np.meshgrid(*(fft.fftfreq(n, 1 / n) for n in padded), indexing="ij", sparse=True)
-    squared = sum(
-        sum(factor * lag for factor, lag in zip(row, lags, strict=True)) ** 2
-        for row in unit_range_transform(variogram)
-    )
-    model = variogram.to_gstools()
-    spectrum = fft.rfftn(model.cov_nugget(np.sqrt(squared) * model.len_scale)).real.clip(0)
-    # Clipping the spectrum adds a little variance.
-    return padded, np.sqrt(spectrum / fft.irfftn(spectrum, padded).flat[0])

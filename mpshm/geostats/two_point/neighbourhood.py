@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from mpshm.geostats.two_point.covariance import reach, unit_range_transform
 from mpshm.model.arrays import Array, Shape
 from mpshm.model.variogram import Variogram
+from mpshm.numerics.variogram_fields import reach, unit_range_transform
 
 NEIGHBOURS = 32
 """With 16, a 3D variogram comes out 10-15% too low at half its range."""

@@ -11,8 +11,8 @@ from mpshm.model.errors import SimulationError
 from mpshm.model.observations import Observations
 from mpshm.priors.gaussian import GaussianPrior
 from mpshm.solvers.likelihood import DataTerm, Likelihood
+from mpshm.solvers.low_rank import data_basis
 from mpshm.solvers.smooth.ensemble import MEMBERS, estimate_rows, sample
-from mpshm.solvers.smooth.low_rank import data_basis
 from mpshm.solvers.smooth.mixture import Mixture
 
 MAX_ROWS = 256

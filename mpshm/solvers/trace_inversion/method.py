@@ -51,7 +51,7 @@ def solve(
     columns = rng.permutation(np.argwhere(geology.grid.active.any(axis=2)))
     batches = np.array_split(columns, min(CHECKPOINTS, len(columns)))
     seeds = rng.integers(2**63, size=len(batches))
-    runs = np.linspace(0, count * len(likelihood.terms), len(batches) + 1).round()
+    runs = np.linspace(0, count, len(batches) + 1).round()
     model = _empty_model(problem, settings)
     done, totals = 0, np.zeros(2)
     if journal.saved is not None:
@@ -65,7 +65,7 @@ def solve(
             best, misfit, size = _best(likelihood, i, j, properties, settings.score)
             model.keep(i, j, candidates, best)
             totals = totals + np.array([misfit, size])
-        likelihood.simulations += int(runs[number + 1] - runs[number])
+        likelihood.runs = [n + int(runs[number + 1] - runs[number]) for n in likelihood.runs]
         # The columns so far stand for the rest.
         expected = float(totals[0] / max(totals[1], 1) * likelihood.sizes.sum())
         journal.checkpoint(

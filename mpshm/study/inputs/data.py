@@ -12,10 +12,9 @@ from mpshm.forward.contract import Context, ForwardModel
 from mpshm.forward.manager import installed
 from mpshm.model.arrays import size_text
 from mpshm.model.errors import InputError, suggestion
-from mpshm.model.facies import FaciesSet
 from mpshm.model.grid import Grid
+from mpshm.priors.contract import PriorContext
 from mpshm.solvers.likelihood import DataTerm
-from mpshm.study.inputs.facies import check_properties
 from mpshm.study.inputs.tables import DataTable, GridTable, split
 
 PARTS = {
@@ -36,9 +35,20 @@ class _Entry:
 
     @property
     def has_deck(self) -> bool:
-        offer = installed().offers.get(self.model) if isinstance(self.model, str) else None
-        kind = offer.model if offer else self.model
-        return not isinstance(kind, str) and "deck" in kind.Settings.model_fields
+        return "deck" in self._kind.Settings.model_fields
+
+    @property
+    def properties(self) -> tuple[str, ...]:
+        """Those that the model reads; none if it tells only once it is built."""
+        names = self._kind.properties
+        return tuple(names) if isinstance(names, Sequence) else ()
+
+    @property
+    def _kind(self) -> Any:
+        if not isinstance(self.model, str):
+            return self.model
+        offer = installed().offers.get(self.model)
+        return offer.model if offer else ForwardModel
 
     def build(self, context: Context, folder: Path) -> ForwardModel:
         if isinstance(self.model, str):
@@ -73,27 +83,40 @@ def build_grid(given: Any, folder: Path) -> Grid | None:
     )
 
 
-def build_terms(
-    tables: Sequence[Any], stated: Grid | None, facies: FaciesSet, folder: Path
-) -> tuple[Grid, tuple[DataTerm, ...]]:
-    """The case's grid, which is the deck's if there is one, and its data."""
-    entries = [
-        _entry(table, "[[data]]" if len(tables) == 1 else f"[[data]] number {number}")
-        for number, table in enumerate(tables, 1)
-    ]
-    grid = _find_grid(entries, stated, facies, folder)
-    if not grid.active.any():
-        raise InputError("The grid has no active cell.")
-    terms = tuple(DataTerm(one.build(Context(grid, facies), folder), one.weight) for one in entries)
-    if terms:
-        check_properties(facies, {name for term in terms for name in term.model.properties})
-    for entry, term in zip(entries, terms, strict=True):
-        _check_model(term.model, grid, facies, entry.where)
-    return grid, terms
+class DataTables:
+    """The `[[data]]` tables. A model is built when it is first needed."""
+
+    def __init__(self, tables: Sequence[Any], folder: Path) -> None:
+        self._folder = folder
+        self._entries = [
+            _entry(table, "[[data]]" if len(tables) == 1 else f"[[data]] number {number}")
+            for number, table in enumerate(tables, 1)
+        ]
+
+    def prior_context(self, stated: Grid | None, context: Context) -> PriorContext:
+        """The case's grid and own rock, which are the deck's if there is one."""
+        grid = _find_grid(self._entries, stated, context, self._folder)
+        if not grid.active.any():
+            raise InputError("The grid has no active cell.")
+        built = [entry.model for entry in self._entries if not isinstance(entry.model, str)]
+        owner = next((model for model in built if model.own_properties), ForwardModel)
+        read = [entry.properties for entry in self._entries]
+        readable = tuple(name for names in read for name in names) if all(read) else ()
+        return PriorContext(
+            grid, dict(owner.own_properties), owner.least_pore_share, self._folder, readable
+        )
+
+    def terms(self, context: Context) -> tuple[DataTerm, ...]:
+        return tuple(DataTerm(e.build(context, self._folder), e.weight) for e in self._entries)
+
+    def check_models(self, context: Context, parameters: Sequence[str]) -> None:
+        """Each must describe the case's grid, and read something that is matched."""
+        for entry in self._entries:
+            _check_model(entry.build(context, self._folder), context, parameters, entry.where)
 
 
 def with_proxies(
-    terms: Sequence[DataTerm], context: Context, *, required: bool
+    terms: Sequence[DataTerm], context: Context, required: bool
 ) -> tuple[tuple[DataTerm, ...], list[str]]:
     """The terms with the proxies that apply, and the reasons why others do not."""
     result, refusals = [], []
@@ -142,8 +165,7 @@ def _accepted_keys(model: str | ForwardModel) -> list[str] | None:
     return list(offer.model.Settings.model_fields)
 
 
-def _find_grid(entries: list[_Entry], stated: Grid | None, facies: FaciesSet, folder: Path) -> Grid:
-    no_grid = Context(None, facies)
+def _find_grid(entries: list[_Entry], stated: Grid | None, no_grid: Context, folder: Path) -> Grid:
     for entry in entries:
         if entry.has_deck:
             grid = entry.build(no_grid, folder).grid
@@ -168,8 +190,11 @@ def _find_grid(entries: list[_Entry], stated: Grid | None, facies: FaciesSet, fo
     raise next(iter(refusals), InputError("The case has no deck; add a [grid] table with a shape."))
 
 
-def _check_model(model: ForwardModel, grid: Grid, facies: FaciesSet, where: str) -> None:
-    own = model.grid
+def _check_model(
+    model: ForwardModel, context: Context, parameters: Sequence[str], where: str
+) -> None:
+    own, grid = model.grid, context.grid
+    assert grid is not None
     if own.shape != grid.shape:
         raise InputError(
             f"{where}: model '{model.name}' has a {size_text(own.shape)} grid, but the case's is "
@@ -180,8 +205,13 @@ def _check_model(model: ForwardModel, grid: Grid, facies: FaciesSet, where: str)
             f"{where}: model '{model.name}' has {extra} active cells that are inactive in the "
             "case's grid. Put the table with the most active cells first."
         )
-    if not set(model.properties) & set(facies.property_names):
+    read = (*model.properties, *model.parameter_names)
+    if not set(read) & {*context.properties, *parameters}:
+        fix = (
+            "the facies give none of these. Add one to each [facies.NAME] table."
+            if context.facies
+            else "none of these is uncertain. List one under `properties` in [prior]."
+        )
         raise InputError(
-            f"{where}: model '{model.name}' reads {', '.join(model.properties) or 'no property'}, "
-            "and the facies give none of these. Add one to each [facies.NAME] table."
+            f"{where}: model '{model.name}' reads {', '.join(read) or 'no property'}, and {fix}"
         )

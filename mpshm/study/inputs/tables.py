@@ -56,7 +56,9 @@ class CaseTables(Settings):
     """The top level. Each table is validated when its turn comes."""
 
     prior: dict[str, Any] = Field(default_factory=dict)
-    facies: Any
+    facies: Any = None
+    fields: Annotated[tuple[Any, ...], OneOrMore] = ()
+    parameters: Any = None
     grid: Any = None
     data: Annotated[tuple[Any, ...], OneOrMore] = ()
     solver: dict[str, Any] = Field(default_factory=dict)
@@ -64,6 +66,8 @@ class CaseTables(Settings):
 
 
 class PriorTable(SmoothOptions):
+    """The keys of `[prior]` that describe facies."""
+
     training_image: Annotated[tuple[Source, ...], OneOrMore] = ()
     variable: str | None = None
     size: Size | None = None
@@ -79,6 +83,12 @@ class PriorTable(SmoothOptions):
     def smooth_options(self) -> SmoothOptions:
         given = self.model_fields_set & set(SmoothOptions.model_fields)
         return SmoothOptions(**{key: getattr(self, key) for key in given})
+
+
+class PriorFiles(Settings):
+    """Files of ERT's priors, in `[parameters]`."""
+
+    file: Annotated[tuple[InputFile, ...], OneOrMore] = ()
 
 
 class FaciesTable(Settings):
@@ -113,6 +123,7 @@ class SolverTable(Settings):
 
     method: Any = None
     members: Annotated[int, Number] = Field(default=1, ge=1, le=MAX_MEMBERS)
+    ensemble_size: Annotated[int, Number] | None = Field(default=None, ge=2, le=MAX_MEMBERS)
     seed: Annotated[NonNegativeInt, Number] = 0
     max_simulations: Annotated[PositiveInt, Number] | None = None
     proxy: bool | None = None

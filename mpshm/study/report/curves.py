@@ -111,6 +111,10 @@ class Curves:
         several = len(self._result.ensemble) > 1 and self._result.best.curves
         return self._result.forecasts() if several else {}
 
+    @cached_property
+    def _priors(self) -> dict[str, Forecast]:
+        return self._result.forecasts(prior=True)
+
     def wells(self) -> Iterator[Group]:
         observed = [one for one in self._series.values() if one.matched or one.held_out]
         if not observed:
@@ -165,6 +169,11 @@ class Curves:
         keys = [Key(f"member {self._result.best.name}", "best")]
         if self._forecasts:
             keys += [Key("P50", "median"), Key("P90 to P10", "band")]
+        if self._priors:
+            several = len(self._result.ranked) > 1
+            source = ", by the proxy" if self._result.best.proxy_simulations else ""
+            label = f"prior P90 to P10{source}" if several else f"its start{source}"
+            keys.append(Key(label, "band prior" if several else "other"))
         if any(np.any(one.curve.days > self._history_end) for one in self._series.values()):
             keys.append(Key("after the last matched date", "shade"))
         return keys
@@ -176,6 +185,9 @@ class Curves:
         curve, marks = one.curve, []
         if np.any(curve.days > self._history_end) or one.held_out:
             marks.append(Mark("shade", "shade", [self._history_end, np.inf]))
+        if prior := self._priors.get(one.key):
+            marks.append(Mark("band", "band prior", prior.days, prior.p90, prior.p10))
+            marks.append(Mark("line", "other", prior.days, prior.p50))
         if band := self._forecasts.get(one.key):
             marks.append(Mark("band", "band", band.days, band.p90, band.p10))
             marks.append(Mark("line", "median", band.days, band.p50))

@@ -31,6 +31,8 @@ def data_sets(result: Result) -> Iterator[Group]:
         ]
         for one, fit in fits
     ]
+    if not result.has_facies:
+        header, *rows = ([*row[:3], *row[4:]] for row in (header, *rows))
     charts = []
     for one, fit in fits:
         charts.append(_cross_plot(one.model, one.observations.values, fit.values))

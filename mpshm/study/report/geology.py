@@ -35,11 +35,7 @@ def model(result: Result) -> Iterator[Group]:
         if any(one.spreads.get(name) for one in result.facies):
             shown = np.log10(values) if name in LOGARITHMIC else values
             layers[property_title(name)] = ranged(result, property_title(name), shown)
-    text = f"Member {best.name}. In a layer, i runs to the right and j upwards."
-    if result.grid.shape[2] > 1:
-        text += " In a section, k runs downwards."
-    if not result.grid.active.all():
-        text += " Inactive cells are blank."
+    text = f"Member {best.name}. {orientation(result)}"
     images = [_image(result, at, scale) for at in range(min(len(result.images), MAX_IMAGES))]
     if len(images) == 1 and len(planes(result.grid)) == 1:
         yield from map_groups(result, "", text, layers, first=images)
@@ -49,6 +45,13 @@ def model(result: Result) -> Iterator[Group]:
         yield from map_groups(result, "", text, layers)
     if (shares := result.confusion(best)) is not None:
         yield confusion(result, shares, f"member {best.name}")
+
+
+def orientation(result: Result) -> str:
+    text = "In a layer, i runs to the right and j upwards."
+    if result.grid.shape[2] > 1:
+        text += " In a section, k runs downwards."
+    return text if result.grid.active.all() else f"{text} Inactive cells are blank."
 
 
 def _image(result: Result, index: int, scale: Scale) -> Map:
@@ -115,7 +118,8 @@ def ensemble(result: Result) -> Iterator[Group]:
     which = "matched members" if all(m.status == "matched" for m in members) else "members"
     text = f"Two of these {len(members)} {which} differ in {percent(result.diversity())} of the "
     text += "cells, on average."
-    yield Group(text=f"{text} {CAVEAT}" if result.data else text)
+    optimised = result.data and result.best.statistics.get("kind") != "sample"
+    yield Group(text=f"{text} {CAVEAT}" if optimised else text)
     yield from map_groups(
         result,
         "Facies probability",

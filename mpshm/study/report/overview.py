@@ -15,13 +15,14 @@ _MAX_SETTINGS = 20_000
 # A member's attribute, its title and its format.
 _COLUMNS: tuple[tuple[str, str, Callable[[Any], str]], ...] = (
     ("data_misfit", "Data misfit", number),
+    ("start_data_misfit", "At its start", number),
     ("rounded_data_misfit", "As pure facies", number),
     ("held_out_misfit", "Held-out misfit", number),
     ("prior_misfit", "Prior misfit", number),
     ("log_prior", "Log prior", number),
     ("log_posterior", "Log posterior", number),
     ("known_patterns", "Known patterns", percent),
-    ("in_between", "In between", percent),
+    ("variation", "Variation within facies", percent),
     ("cells_right", "Cells right", percent),
     ("simulations", "Runs", number),
     ("proxy_simulations", "Proxy runs", number),
@@ -62,8 +63,14 @@ def headlines(result: Result) -> list[tuple[str, str, str]]:
         ("Held-out misfit", number(best.held_out_misfit), f"{held_out:,} data, never matched"),
         ("Known patterns", percent(best.known_patterns), "found in the training image"),
         ("Cells right", percent(best.cells_right), "against the reference"),
-        ("Forward runs", f"{runs:,}", f"for {counted(len(result.members), 'member')}"),
     ]
+    members = f"for {counted(len(result.members), 'member')}"
+    if len(best.simulations_by_model) > 1:
+        for model in best.simulations_by_model:
+            own = sum(member.simulations_by_model.get(model, 0) for member in result.members)
+            figures.append((f"Runs of {model}", f"{own:,}", members))
+    else:
+        figures.append(("Forward runs", f"{runs:,}", members))
     return [figure for figure in figures if figure[1] != number(None)]
 
 
@@ -75,12 +82,14 @@ def ranking(result: Result) -> Iterator[Group]:
             [m.name, str(m.rank), m.status, *(show(getattr(m, key)) for key, _, show in columns)]
             for m in result.ranked
         ]
+        order = "data misfit" if result.best.log_posterior is None else "posterior probability"
         text = (
-            "Members are ranked by posterior probability. The data misfit is half the sum of "
+            f"Matched members come first, then the order is by {order}. The data misfit is half "
+            "the sum of "
             "squared residuals, each divided by its error: for N data the truth scores about N/2, "
             "and a model is matched at N or less."
             if result.data
-            else "Models are ranked by prior probability."
+            else "Models are ranked by prior probability, where that is known."
         )
         yield Group(text=text, table=Table(header, rows[:MAX_OPEN_ROWS]))
         if rest := rows[MAX_OPEN_ROWS:]:

@@ -7,7 +7,7 @@ import jinja2
 
 from mpshm.model.arrays import size_text
 from mpshm.solvers.sampling.diagnostics import pool
-from mpshm.study.report import chains, charts, convergence, fit, geology, maps, overview
+from mpshm.study.report import chains, charts, continuous, convergence, fit, geology, maps, overview
 from mpshm.study.report.curves import Curves
 from mpshm.study.report.parts import Group
 from mpshm.study.result import Result
@@ -47,9 +47,11 @@ def _sections(result: Result) -> dict[str, Iterable[Group]]:
     pooled = pool([(m.statistics, m.arrays) for m in result.ranked]) if sampled else None
     curves = Curves(result)
     return {
-        "Model": geology.model(result),
+        "Model": geology.model(result) if result.has_facies else (),
+        "Parameters": continuous.parameters(result),
+        "Properties": continuous.properties(result),
         "Members": overview.ranking(result),
-        "Ensemble": () if pooled else geology.ensemble(result),
+        "Ensemble": geology.ensemble(result) if result.has_facies and not pooled else (),
         "Posterior": chains.posterior(result, pooled) if pooled else (),
         "Wells": curves.wells(),
         "Forecast": curves.forecasts(),

@@ -31,7 +31,8 @@ def counted(count: int, noun: str) -> str:
 class Display:
     """The progress of `members` members. Any thread may report to it."""
 
-    def __init__(self, members: int, console: Console) -> None:
+    def __init__(self, members: int, console: Console | None = None) -> None:
+        console = console or Console(quiet=True)
         self._members, self._console = members, console
         self._began = time.monotonic()
         self._done: dict[str, float] = {}
@@ -86,6 +87,15 @@ class Display:
                 self._last_line[name] = (point["stage"], now)
                 self._line(name, f"{text}; {left}")
 
+    def count(self, name: str, text: str) -> None:
+        """A word on work that is under way, between two points of progress."""
+        with self._lock:
+            self._bars.update(self._rows[name], text=text)
+            stage, when = self._last_line.get(name, ("", self._began))
+            if not self._live and time.monotonic() - when >= 6 * SECONDS_BETWEEN_LINES:
+                self._last_line[name] = (stage, time.monotonic())
+                self._line(name, text)
+
     def end(self, name: str, summary: Mapping[str, Any]) -> None:
         status = summary["status"]
         if status == "failed":
@@ -113,4 +123,5 @@ class Display:
 
     def _line(self, name: str, text: str) -> None:
         minutes, seconds = divmod(int(time.monotonic() - self._began), 60)
-        self.say(f"[{minutes:3d}:{seconds:02d}] member {name} {text}")
+        who = f"member {name}" if name.isdigit() else f"{name}:"
+        self.say(f"[{minutes:3d}:{seconds:02d}] {who} {text}")

@@ -10,15 +10,20 @@ import numpy as np
 
 from mpshm.formats.grdecl import write_grdecl
 from mpshm.model.arrays import Array, Properties
+from mpshm.model.placeholders import number_text
 from mpshm.solvers.likelihood import DataTerm, readable
 from mpshm.study.store.files import Files
 from mpshm.study.store.packing import CHUNK_BYTES
 
 
 def export_model(
-    terms: Sequence[DataTerm], codes: Array, properties: Properties, files: Files, prefix: str = ""
+    terms: Sequence[DataTerm],
+    codes: Array | None,
+    properties: Properties,
+    files: Files,
+    prefix: str = "",
 ) -> None:
-    """Properties and facies, and each forward model's own files.
+    """Properties, parameters and facies, and each forward model's own files.
 
     A model whose files would replace an earlier model's gets a folder, `data-2` for the second.
     """
@@ -35,12 +40,23 @@ def export_model(
             exported |= own
         folder = Path(scratch, "arrays")
         folder.mkdir()
-        np.save(folder / "facies.npy", codes)
-        for name, values in {"facies": codes, **properties}.items():
+        arrays, parameters = split_inputs(properties)
+        if codes is not None:
+            np.save(folder / "facies.npy", arrays.setdefault("facies", codes))
+        if parameters:
+            lines = (f"{name} {number_text(value)}\n" for name, value in parameters.items())
+            (folder / "parameters.txt").write_text("".join(lines))
+        for name, values in arrays.items():
             if (file := f"{name.upper()}.GRDECL") not in exported:
                 write_grdecl(folder / file, name.upper(), values)
         for name, path in (_files_in(folder) | exported).items():
             _send(path, files, prefix + name)
+
+
+def split_inputs(inputs: Properties) -> tuple[dict[str, Array], dict[str, float]]:
+    """The cell properties, and the parameters."""
+    parameters = {name: float(value) for name, value in inputs.items() if np.ndim(value) == 0}
+    return {name: a for name, a in inputs.items() if name not in parameters}, parameters
 
 
 def _files_in(folder: Path) -> dict[str, Path]:

@@ -8,10 +8,12 @@ import numpy as np
 from mpshm.geostats.contract import Simulator
 from mpshm.model.arrays import Array
 from mpshm.model.geology import Geology
+from mpshm.model.grid import Grid
 from mpshm.model.settings import Settings
 from mpshm.priors.options import SmoothOptions
 from mpshm.solvers.contract import Method, Problem
 from mpshm.solvers.likelihood import DataTerm, Likelihood
+from mpshm.unknowns.contract import Unknowns
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,9 @@ class Job:
     `fresh` is the likelihood's snapshot before any run; every member starts from it.
     """
 
-    geology: Geology
+    grid: Grid
+    geology: Geology | None
+    unknowns: Unknowns
     terms: tuple[DataTerm, ...]
     fresh: dict[str, Any]
     smooth: SmoothOptions
@@ -32,6 +36,7 @@ class Job:
     starts: tuple[Array, ...]
     max_simulations: int | None
     reference: Array | None
+    ensemble_size: int | None
 
     def seed_of(self, index: int) -> np.random.SeedSequence:
         return np.random.SeedSequence(self.seed, spawn_key=(index,))
@@ -41,11 +46,22 @@ class Job:
         likelihood.restore(self.fresh)
         start = self.starts[index % len(self.starts)].copy() if self.starts else None
         return Problem(
-            self.geology, likelihood, self.smooth, self.simulator, start, self.max_simulations
+            self.geology,
+            likelihood,
+            self.smooth,
+            self.simulator,
+            start,
+            self.max_simulations,
+            self.unknowns,
+            index,
         )
 
-    def draw(self, index: int) -> tuple[Array, dict[str, Array]]:
-        """The facies and the properties of a model from the prior alone."""
+    def draw(self, index: int) -> tuple[Array | None, dict[str, Array]]:
+        """The facies, if there are any, and the inputs of a model from the prior alone."""
+        continuous = self.unknowns.continuous()
+        inputs = continuous.inputs(continuous.draw(index, self.seed_of(index)))
+        if self.geology is None:
+            return None, inputs
         for_facies, for_properties = self.seed_of(index).spawn(2)
         if self.simulator:
             codes = self.simulator.draw(np.random.default_rng(for_facies))
@@ -58,4 +74,4 @@ class Job:
             from mpshm.geostats.two_point.fields import property_scores  # slow to import
 
             scores = property_scores(self.geology, np.random.default_rng(for_properties))
-        return codes, self.geology.facies.properties(codes, scores)
+        return codes, self.geology.facies.properties(codes, scores) | inputs

@@ -8,78 +8,119 @@ from typing import Any
 import numpy as np
 
 from mpshm.forward.contract import ForwardModel, Response
+from mpshm.forward.curves import join_curves
 from mpshm.model.arrays import UNKNOWN, Array, Properties
+from mpshm.model.facies import LOGARITHMIC
+from mpshm.model.geology import Geology
 from mpshm.priors.probability import known_patterns, log_prior
 from mpshm.solvers.contract import Solution
 from mpshm.solvers.likelihood import Likelihood, readable
-from mpshm.study.running.export import export_model
+from mpshm.study.running.export import export_model, split_inputs
 from mpshm.study.running.job import Job
 from mpshm.study.store import layout
-from mpshm.study.store.curves import join_curves
 from mpshm.study.store.files import NO_ROOM, Files
 from mpshm.study.store.packing import pack
 
 
 def store_solution(
-    job: Job, solution: Solution, likelihood: Likelihood, files: Files
+    job: Job, solution: Solution, likelihood: Likelihood | None, files: Files
 ) -> dict[str, Any]:
-    """Write a solved member's files, and return its summary."""
-    fit, rounded = solution.fit, solution.rounded_fit
-    summary = _store_model(
-        job, solution.facies, solution.properties, solution.field, solution.start, files
-    )
-    if solution.in_between > 0 or rounded.misfits != fit.misfits:
-        pure = job.geology.facies.properties(solution.facies)
-        active = job.geology.grid.active
-        if any(np.any((pure[name] != solution.properties[name])[active]) for name in pure):
-            export_model(job.terms, solution.facies, pure, files, f"{layout.ROUNDED}/")
+    """Write a solved member's files, and return its summary.
+
+    With a `likelihood`, proxies are run to draw their figures.
+    """
+    fit, rounded = solution.fit, solution.rounded_fit or solution.fit
+    start_properties, start_parameters = split_inputs(solution.start_inputs or {})
+    pictures = {
+        "field": solution.field,
+        "start": solution.start,
+        "start_properties": {name: a.astype(np.float32) for name, a in start_properties.items()},
+    }
+    summary = _store_model(job, solution.facies, solution.properties, pictures, files)
+    summary.setdefault("log_prior", solution.log_prior)
+    if job.geology is not None and solution.facies is not None:
+        summary |= _store_pure_model(job, job.geology, solution, files)
     fits = [
         _term_fit(term.model, *responses)
         for term, *responses in zip(job.terms, fit.responses, rounded.responses, strict=True)
     ]
     files.write(layout.FITS, pack(fits))
-    files.write(layout.CURVES, pack([join_curves(one.curves) for one in fit.responses]))
+    for name, one in ((layout.CURVES, fit), (layout.START_CURVES, solution.start_fit)):
+        if one is not None:
+            files.write(name, pack([join_curves(response.curves) for response in one.responses]))
     files.write(layout.ARRAYS, pack(solution.arrays or {}))
     held_out = [one["held_out_misfit"] for one in fits if one["held_out_misfit"] is not None]
+    # With facies the prior is that of the pure model, so its own misfit goes with it.
+    log_prior = summary["log_prior"]
     return (
         summary
-        | _store_figures(solution, likelihood, files)
+        | _store_figures(job, solution, likelihood, files)
         | {
             "status": "matched" if fit.matched else "unmatched",
             "data_misfit": fit.misfit,
             "misfits": fit.misfits,
-            "rounded_data_misfit": rounded.misfit,
+            "start_data_misfit": solution.start_fit and solution.start_fit.misfit,
+            "start_parameters": start_parameters,
             "prior_misfit": solution.prior_misfit,
-            "log_posterior": summary["log_prior"] - fit.misfit,
+            "log_posterior": None if log_prior is None else log_prior - rounded.misfit,
             "held_out_misfit": sum(held_out) if held_out else None,
-            "in_between": solution.in_between,
             "statistics": solution.statistics or {},
         }
     )
 
 
-def store_draw(job: Job, codes: Array, properties: Properties, files: Files) -> dict[str, Any]:
+def store_draw(
+    job: Job, codes: Array | None, properties: Properties, files: Files
+) -> dict[str, Any]:
     """Write a model that was drawn from the prior, and return its summary."""
-    field = np.where(codes == UNKNOWN, np.nan, codes)
+    field = None if codes is None else np.where(codes == UNKNOWN, np.nan, codes)
     for name, nothing in ((layout.FITS, []), (layout.CURVES, []), (layout.ARRAYS, {})):
         files.write(name, pack(nothing))
-    summary = _store_model(job, codes, properties, field, field, files)
-    return summary | {"status": "prior", "in_between": 0.0}
+    summary = _store_model(job, codes, properties, {"field": field, "start": field}, files)
+    return summary | {"status": "prior", "in_between": None if codes is None else 0.0}
 
 
 def _store_model(
-    job: Job, codes: Array, properties: Properties, field: Array, start: Array, files: Files
+    job: Job, codes: Array | None, inputs: Properties, pictures: dict[str, Any], files: Files
 ) -> dict[str, Any]:
+    properties, parameters = split_inputs(inputs)
+    files.write(layout.MODEL, pack({"properties": properties} | pictures))
+    export_model(job.terms, codes, inputs, files)
+    if job.geology is None or codes is None:
+        return {"parameters": parameters}
     files.write(layout.FACIES, pack(codes.astype(np.int16)))
-    files.write(layout.MODEL, pack({"properties": properties, "field": field, "start": start}))
-    export_model(job.terms, codes, properties, files)
     reference = job.reference
     return {
+        "parameters": parameters,
         "log_prior": log_prior(job.geology, codes),
         "known_patterns": known_patterns(job.geology, codes),
         "cells_right": None
         if reference is None
         else np.mean((codes == reference)[reference != UNKNOWN]),
+    }
+
+
+def _store_pure_model(
+    job: Job, geology: Geology, solution: Solution, files: Files
+) -> dict[str, Any]:
+    """Export it, if it differs from the model, and tell by how much."""
+    assert solution.facies is not None
+    rounded, active = solution.rounded_fit or solution.fit, geology.grid.active
+    pure = geology.facies.properties(solution.facies)
+    variations = []
+    for name, values in pure.items():
+        scale = np.log if name in LOGARITHMIC else np.asarray
+        departures = scale(solution.properties[name][active]) - scale(values[active])
+        if contrast := np.ptp(scale(geology.facies.values(name))):
+            variations.append(float(np.sqrt(np.mean(departures**2)) / contrast))
+    differs = any(np.any((pure[name] != solution.properties[name])[active]) for name in pure)
+    if differs and (solution.in_between > 0 or rounded.misfits != solution.fit.misfits):
+        inputs = dict(solution.properties) | pure
+        export_model(job.terms, solution.facies, inputs, files, f"{layout.ROUNDED}/")
+    return {
+        "rounded_data_misfit": rounded.misfit,
+        "in_between": solution.in_between,
+        "variation": max(variations, default=0.0),
     }
 
 
@@ -98,13 +139,17 @@ def _term_fit(model: ForwardModel, response: Response, rounded: Response) -> dic
     }
 
 
-def _store_figures(solution: Solution, likelihood: Likelihood, files: Files) -> dict[str, Any]:
+def _store_figures(
+    job: Job, solution: Solution, likelihood: Likelihood | None, files: Files
+) -> dict[str, Any]:
     """A plugin that cannot draw costs the member a note, not its result."""
     figures: dict[str, str] = {}
     notes = []
-    for number, (model, response) in enumerate(_illustrators(solution, likelihood), 1):
+    for number, (model, response) in enumerate(_illustrators(job, solution, likelihood), 1):
         try:
-            response = response or likelihood.run(model, solution.properties, gradients=False)
+            if response is None:
+                assert likelihood
+                response = likelihood.run(model, solution.properties, gradients=False)
             drawn = model.figures(readable(model, solution.properties), response)
             pictures = {caption: _png(figure) for caption, figure in drawn.items()}
         except Exception as error:
@@ -120,11 +165,11 @@ def _store_figures(solution: Solution, likelihood: Likelihood, files: Files) -> 
 
 
 def _illustrators(
-    solution: Solution, likelihood: Likelihood
+    job: Job, solution: Solution, likelihood: Likelihood | None
 ) -> Iterator[tuple[ForwardModel, Response | None]]:
-    for term, response in zip(likelihood.terms, solution.fit.responses, strict=True):
+    for term, response in zip(job.terms, solution.fit.responses, strict=True):
         yield term.model, response
-        if term.proxy and type(term.proxy).figures is not ForwardModel.figures:
+        if likelihood and term.proxy and type(term.proxy).figures is not ForwardModel.figures:
             yield term.proxy, None
 
 

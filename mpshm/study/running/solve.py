@@ -1,6 +1,8 @@
 """One member, from its start or last checkpoint to its stored record."""
 
 import traceback
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -8,60 +10,88 @@ import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the limit be
 from threadpoolctl import threadpool_limits
 
 from mpshm.model.errors import InputError, SimulationError
-from mpshm.solvers.contract import Method, Problem, Progress
+from mpshm.solvers.contract import Problem, Progress
+from mpshm.solvers.likelihood import DataTerm
 from mpshm.study.running import record
 from mpshm.study.running.job import Job
-from mpshm.study.running.keeper import Keeper
+from mpshm.study.running.keeper import Keeper, MemberKeeper
 from mpshm.study.store import layout
 from mpshm.study.store.files import MAKE_ROOM, NO_ROOM, StorageError
 from mpshm.study.store.journal import StoredJournal
 from mpshm.study.store.packing import strict_json
 
+Summary = dict[str, Any]
 
-def run_member(job: Job, index: int, keeper: Keeper) -> None:
-    """A failure is recorded as the member's; bad input and a full disk stop the run."""
+
+def run_member(job: Job, index: int, keeper: MemberKeeper) -> None:
     problem = job.problem(index) if job.method else None
+
+    def work() -> Summary:
+        if problem:
+            return _solve(job, problem, index, keeper)
+        keeper.resume(0.0)
+        return record.store_draw(job, *job.draw(index), keeper)
+
     try:
-        # Threaded BLAS sums in an order that depends on the number of threads.
-        with threadpool_limits(1, user_api="blas"):
-            if job.method and problem:
-                summary = _solve(job, job.method, problem, index, keeper)
-            else:
-                keeper.resume(0.0)
-                summary = record.store_draw(job, *job.draw(index), keeper)
+        summary, counts = guarded(work, keeper), _counts(problem)
+    finally:
+        if problem:
+            problem.likelihood.restore(job.fresh)
+    if summary is not None:
+        keeper.finish(strict_json(summary | counts))
+
+
+def one_blas_thread() -> Any:
+    """Threaded BLAS sums in an order that depends on the number of threads."""
+    return threadpool_limits(1, user_api="blas")
+
+
+def guarded(work: Callable[[], Summary], keeper: Keeper, log: str = layout.ERROR) -> Summary | None:
+    """A failure is recorded as the member's; bad input and a full disk stop the run."""
+    try:
+        with one_blas_thread():
+            return work()
     except StorageError:
         raise
     except InputError as error:
-        return keeper.refuse(str(error))
+        keeper.refuse(str(error))
     except (Exception, SystemExit) as error:
         if isinstance(error, OSError) and error.errno in NO_ROOM:
-            return keeper.halt(
-                f"A member has no room for its temporary files: {error}. {MAKE_ROOM}"
-            )
-        keeper.write(layout.ERROR, traceback.format_exc().encode(errors="backslashreplace"))
+            keeper.halt(f"A member has no room for its temporary files: {error}. {MAKE_ROOM}")
+            return None
+        keeper.write(log, traceback.format_exc().encode(errors="backslashreplace"))
         kind = "" if isinstance(error, SimulationError) else f"{type(error).__name__}: "
-        summary = {"status": "failed", "error": f"{kind}{error}"}
-    finally:
-        counts = _counts(problem)
-        if problem:
-            problem.likelihood.restore(job.fresh)
-    keeper.finish(strict_json(summary | counts))
+        return {"status": "failed", "error": f"{kind}{error}"}
+    return None
 
 
-def _solve(
-    job: Job, method: Method, problem: Problem, index: int, keeper: Keeper
-) -> dict[str, Any]:
+def run_counts(terms: Sequence[DataTerm], runs: Sequence[int], proxy_runs: int) -> Summary:
+    by_model = Counter[str]()
+    for term, count in zip(terms, runs, strict=True):
+        by_model[term.model.name] += count
+    return {
+        "simulations": sum(runs),
+        "simulations_by_model": dict(by_model),
+        "proxy_simulations": proxy_runs,
+    }
+
+
+def _solve(job: Job, problem: Problem, index: int, keeper: MemberKeeper) -> Summary:
+    assert job.method and job.method.solve
+
     def announce(progress: Progress) -> None:
         keeper.announce(strict_json(asdict(progress) | _counts(problem)))
 
-    journal = StoredJournal(keeper, problem.likelihood, announce)
+    journal = StoredJournal(keeper, problem.likelihood, announce, index)
     keeper.resume(float(journal.done))
-    solution = method.solve(problem, job.settings, job.seed_of(index), journal)
+    solution = job.method.solve(problem, job.settings, job.seed_of(index), journal)
     journal.flush()
     summary = record.store_solution(job, solution, problem.likelihood, keeper)
     return summary | {"seconds": journal.seconds}
 
 
-def _counts(problem: Problem | None) -> dict[str, int]:
-    keys = ("simulations", "proxy_simulations")
-    return {key: getattr(problem.likelihood, key) if problem else 0 for key in keys}
+def _counts(problem: Problem | None) -> Summary:
+    if problem is None:
+        return run_counts((), (), 0)
+    likelihood = problem.likelihood
+    return run_counts(likelihood.terms, likelihood.runs, likelihood.proxy_simulations)

@@ -9,10 +9,7 @@ import threading
 from collections.abc import Callable
 from functools import partial
 from queue import SimpleQueue
-from typing import Any, BinaryIO, cast
-
-from mpshm.study.running.keeper import Keeper
-from mpshm.study.running.solve import run_member
+from typing import Any, BinaryIO
 
 
 class Parent:
@@ -52,10 +49,10 @@ class Parent:
 
 
 def main(scratch: str) -> None:
-    """Take a job, then solve one member after another."""
+    """Take the work, then do one task after another."""
     parent = Parent(scratch)
     try:
-        job = pickle.loads(parent.ask("job"))
+        work = pickle.loads(parent.ask("job"))
     except Exception as error:
         parent.refuse(
             f"A worker cannot load the case ({type(error).__name__}: {error}). It needs the same "
@@ -63,4 +60,4 @@ def main(scratch: str) -> None:
         )
         return
     while True:
-        run_member(job, parent.ask("next"), cast(Keeper, parent))
+        work(parent.ask("next"), parent)

@@ -30,9 +30,10 @@ def describe_grid(grid: Grid) -> dict[str, Any]:
     return {key: getattr(grid, key) for key in keys} | {"wells": wells}
 
 
-def describe_geology(geology: Geology) -> dict[str, Any]:
+def describe_geology(geology: Geology | None) -> dict[str, Any]:
+    if geology is None:
+        return {"facies": [], "images": (), "template": None, "hard": None}
     return {
-        "grid": describe_grid(geology.grid),
         "facies": [asdict(one) for one in geology.facies],
         "ordered": geology.facies.ordered,
         "images": geology.images,

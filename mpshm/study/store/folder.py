@@ -19,25 +19,28 @@ ELSEWHERE = "Choose another folder for the results"
 @contextmanager
 def claim(
     folder: Path,
-    members: int,
-    fingerprints: Mapping[str, str],
+    run: Mapping[str, Any],
     description: Mapping[str, Any],
     input_files: Iterable[Path],
 ) -> Iterator[list[int]]:
-    """Hold `folder` for this run, and yield the members that have yet to be solved."""
+    """Hold `folder` for this run, and yield the members that have yet to be solved.
+
+    `run` holds its `format`, its number of `members` and the fingerprints of its `inputs`.
+    """
+    members = run["members"]
     _refuse_foreign(folder, input_files)
     with locked(folder):
         earlier = layout.read_run(folder) if (folder / layout.RUN).exists() else None
         if earlier and _holds_work(folder, earlier["members"]):
-            _refuse_changes(folder, earlier, members, fingerprints)
+            _refuse_changes(folder, earlier, members, run["inputs"])
         else:
             for index in range(earlier["members"] if earlier else 0):
                 shutil.rmtree(layout.member_folder(folder, index) / layout.RECORD, True)
+            shutil.rmtree(folder / layout.ROUNDS, True)
             earlier = None
         files = LocalFiles(folder)
         if earlier is None or earlier["members"] != members:
             files.write(layout.CASE, pack(description))
-            run = {"format": layout.FORMAT, "members": members, "inputs": fingerprints}
             files.write(layout.RUN, strict_json(run))
         yield [index for index in range(members) if not _is_solved(folder, index)]
 
@@ -87,7 +90,7 @@ def _is_solved(folder: Path, index: int) -> bool:
 
 
 def _holds_work(folder: Path, members: int) -> bool:
-    return any(
+    return layout.round_folder(folder, 1).exists() or any(
         (layout.member_folder(folder, index) / layout.CHECKPOINT).exists()
         or _is_solved(folder, index)
         for index in range(members)

@@ -10,8 +10,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from functools import partial
+from pathlib import Path
 
 from mpshm.model.arrays import Array
+from mpshm.model.errors import InputError
 from mpshm.solvers.contract import Progress, State
 from mpshm.solvers.likelihood import Likelihood
 from mpshm.study.store import layout
@@ -34,7 +36,11 @@ class StoredJournal:
     """The `Journal` of a stored run. `announce` hears of each checkpoint that is written."""
 
     def __init__(
-        self, files: Files, likelihood: Likelihood, announce: Callable[[Progress], None]
+        self,
+        files: Files,
+        likelihood: Likelihood,
+        announce: Callable[[Progress], None],
+        member: int = 0,
     ) -> None:
         self._files, self._likelihood, self._announce = files, likelihood, announce
         self._lengths: dict[str, int] = {}
@@ -44,7 +50,14 @@ class StoredJournal:
         self.done = 0.0
         """How far the member had come at the checkpoint it resumes from."""
         if data := files.read(layout.CHECKPOINT, 0, -1):
-            stored = unpack(data, f"A member's {layout.CHECKPOINT}")
+            try:
+                stored = unpack(data)
+            except InputError:
+                path = layout.member_folder(Path(), member) / layout.CHECKPOINT
+                raise InputError(
+                    f"The checkpoint of member {member:03d} is damaged. Delete {path} in the "
+                    "run's folder: that member then starts again, and the others are kept."
+                ) from None
             self.saved, self._lengths = stored["state"], stored["lengths"]
             self.done = stored["done"]
             self._began -= stored["seconds"]

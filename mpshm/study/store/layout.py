@@ -6,7 +6,8 @@ from typing import Any
 
 from mpshm.model.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 may lack facies, and adds continuous properties and parameters."""
 
 RESULT = "result.json"
 MEMBERS = "members"
@@ -14,6 +15,7 @@ RECORD = "record"
 RUN = f"{RECORD}/run.json"
 CASE = f"{RECORD}/case.npz"
 LOCK = f"{RECORD}/lock"
+ROUNDS = f"{RECORD}/rounds"
 
 # Within a member's folder. The summary is written last: it marks the member as ended.
 SUMMARY = f"{RECORD}/summary.json"
@@ -22,6 +24,7 @@ HISTORY = f"{RECORD}/history.jsonl"
 MODEL = f"{RECORD}/model.npz"
 FITS = f"{RECORD}/fits.npz"
 CURVES = f"{RECORD}/curves.npz"
+START_CURVES = f"{RECORD}/start_curves.npz"
 ARRAYS = f"{RECORD}/arrays.npz"
 FACIES = f"{RECORD}/facies.npz"
 ERROR = f"{RECORD}/error.txt"
@@ -32,6 +35,18 @@ ROUNDED = "rounded"
 
 def member_folder(run: Path, index: int) -> Path:
     return run / MEMBERS / f"{index:03d}"
+
+
+def round_folder(run: Path, number: int) -> Path:
+    """The runs of one round of a method that solves its members all at once."""
+    return run / ROUNDS / f"{number:02d}"
+
+
+def is_damaged(path: Path) -> bool:
+    try:
+        return "format" not in read_json(path)
+    except InputError:
+        return True
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -46,7 +61,10 @@ def read_json(path: Path) -> dict[str, Any]:
 
 def read_run(folder: Path) -> dict[str, Any]:
     """The run's own record, if this version of mpshm can read its format."""
-    records = {name: read_json(folder / name) for name in (RUN, RESULT) if (folder / name).exists()}
+    records = {RUN: read_json(folder / RUN)} if (folder / RUN).exists() else {}
+    # result.json is made from the rest, so a damaged one is only written again.
+    if not is_damaged(folder / RESULT):
+        records[RESULT] = read_json(folder / RESULT)
     for name, record in records.items():
         if record.get("format") not in range(1, FORMAT + 1):
             raise InputError(

@@ -44,7 +44,7 @@ def pack(value: Any, *, compress: bool = True) -> bytes:
     return buffer.getvalue()
 
 
-def unpack(source: bytes | Path, what: str = "") -> Any:
+def unpack(source: bytes | Path, what: str = "A record") -> Any:
     """What `pack` was given, with lists for tuples. `what` names bytes in a message."""
     try:
         data = source if isinstance(source, bytes) else source.read_bytes()
@@ -55,8 +55,8 @@ def unpack(source: bytes | Path, what: str = "") -> Any:
             )
     except (OSError, ValueError, KeyError, EOFError, BadZipFile, zlib.error):
         raise InputError(
-            f"{what or source!s} is missing or damaged. Restore it from a copy, or delete the "
-            "folder it belongs to and run the case again."
+            f"{source if isinstance(source, Path) else what} is missing or damaged. Restore it "
+            "from a copy, or delete the folder it belongs to and run the case again."
         ) from None
 
 

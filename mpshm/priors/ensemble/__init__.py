@@ -1,0 +1,1 @@
+"""A geomodeller's realizations as the prior of continuous properties."""

@@ -1,0 +1,182 @@
+"""The `ensemble` prior: member n starts from realization n."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PositiveInt
+
+from mpshm.formats.ensembles import expand_pattern, read_ensemble
+from mpshm.formats.images import read_array
+from mpshm.model.arrays import Array, size_text
+from mpshm.model.errors import InputError, suggestion
+from mpshm.model.facies import LOGARITHMIC
+from mpshm.model.notes import note
+from mpshm.model.scaling import BoundedScaling
+from mpshm.model.settings import InputFile, OneOrMore, Settings
+from mpshm.priors.contract import PriorContext, PropertyPrior
+from mpshm.priors.ensemble.covariance import EnsembleCovariance, Kind
+
+
+class EnsembleSettings(Settings):
+    """`ensemble` is files, patterns, or `(n, nx, ny, nz)` arrays by property.
+
+    `properties` picks among those in it. `zones` is `[first, last]` layers, counted from 1, or
+    zone numbers on the grid.
+    """
+
+    ensemble: dict[str, np.ndarray] | Annotated[tuple[str | Path, ...], OneOrMore]
+    properties: Annotated[tuple[str, ...], OneOrMore] = ()
+    zones: tuple[tuple[PositiveInt, PositiveInt], ...] | InputFile | np.ndarray | None = None
+    covariance: Kind = "auto"
+
+
+class Realizations:
+    """The values of the active cells in single precision, and their scaled form on demand."""
+
+    def __init__(self, fields: Mapping[str, Array], active: Array) -> None:
+        self.count = len(next(iter(fields.values())))
+        self.values = np.empty((self.count, len(fields), int(active.sum())), np.float32)
+        for number, some in enumerate(fields.values()):
+            for row, one in zip(self.values, some, strict=True):
+                row[number] = one[active]
+        self.logarithmic = [name in LOGARITHMIC for name in fields]
+        self.shifts = [
+            _shift(self.values[:, number]) * (name in LOGARITHMIC)
+            for number, name in enumerate(fields)
+        ]
+
+    def scaled(self, number: int, cells: Array | slice = slice(None)) -> Array:
+        values = self.values[number][:, cells].astype(float)
+        for row, logarithmic, shift in zip(values, self.logarithmic, self.shifts, strict=True):
+            row[:] = BoundedScaling(logarithmic, shift=shift).scale(row)
+        return values.ravel()
+
+
+class EnsemblePrior(PropertyPrior):
+    """Gaussian about each realization, with the ensemble's covariance and inside its range."""
+
+    name = "ensemble"
+    Settings = EnsembleSettings
+
+    def __init__(self, settings: EnsembleSettings, context: PriorContext) -> None:
+        super().__init__(settings, context)
+        self._files: list[Path] = []
+        fields = self._chosen(self._read())
+        self.properties = tuple(fields)
+        self._set = Realizations(fields, self.grid.active)
+        del fields
+        self.realizations = self._set.count
+        if self.realizations < 2:
+            raise InputError(
+                "The ensemble has one realization, and a covariance needs two or more. To match "
+                "around one model, put it in the deck and list `properties` in [prior]."
+            )
+        self._covariance = EnsembleCovariance(
+            self._set.scaled, self.realizations, self.grid.active, self._zones, settings.covariance
+        )
+        if not self._covariance.shares:
+            raise InputError("The ensemble's realizations are all the same; give different ones.")
+        self.scalings = {name: self._scaling(n) for n, name in enumerate(self.properties)}
+
+    def draw(self, member: int, rng: np.random.Generator) -> Array:
+        return self._set.scaled(member % self._set.count)
+
+    def apply_covariance(self, vectors: Array) -> Array:
+        return self._covariance.apply(vectors)
+
+    def input_files(self) -> list[Path]:
+        return list(dict.fromkeys([*self._files, *super().input_files()]))
+
+    def describe(self) -> list[str]:
+        zones, shares = self._covariance.zones, self._covariance.shares
+        spans = ", ".join(dict.fromkeys(f"{z.layers[0] + 1}-{z.layers[-1] + 1}" for z in zones))
+        share = float(np.mean(shares))
+        kind = {0.0: "stationary", 1.0: "localised"}.get(share, f"{share:.0%} localised")
+        ranges = ", ".join(
+            f"{name} {np.min(one.low):.3g} to {np.max(one.high):.3g}"
+            for name, one in self.scalings.items()
+        )
+        return [
+            f"Prior: an ensemble of {self.realizations} realizations ({ranges}).",
+            f"  Its covariance is {kind}, by zone (layers {spans:.200}).",
+        ]
+
+    def _read(self) -> dict[str, Array]:
+        given, grid = self.settings.ensemble, self.grid
+        if isinstance(given, Mapping):
+            return _checked_arrays(given, grid.active)
+        folder = self.context.folder
+        self._files = [path for one in given for path in expand_pattern(str(one), folder)]
+        return read_ensemble(self._files, grid.shape, grid.active)
+
+    def _chosen(self, fields: dict[str, Array]) -> dict[str, Array]:
+        readable = [name for name in fields if name in self.context.readable]
+        wanted = [name.lower() for name in self.settings.properties] or readable or list(fields)
+        for name in wanted:
+            if name not in fields:
+                raise InputError(f"The ensemble has no '{name}'. {suggestion(name, fields)}")
+        if others := [name for name in fields if name not in wanted]:
+            why = "`properties` leaves it out" if self.settings.properties else "no model reads it"
+            note(f"The ensemble's {', '.join(others)} is passed over: {why}.")
+        return {name: fields[name] for name in wanted}
+
+    @cached_property
+    def _zones(self) -> Array | None:
+        given, grid = self.settings.zones, self.grid
+        if given is None:
+            return None
+        if not isinstance(given, tuple):
+            values = read_array(given, grid.shape) if isinstance(given, Path) else given
+            return np.nan_to_num(grid.field(values, "zones"), nan=-1)
+        layers = [k for first, last in sorted(given) for k in range(first, min(last, 10**5) + 1)]
+        if layers != list(range(1, grid.shape[2] + 1)):
+            raise InputError(f"zones must hold each layer from 1 to {grid.shape[2]} once.")
+        firsts = sorted(first for first, _ in given)
+        return np.broadcast_to(np.searchsorted(firsts, layers, side="right"), grid.shape)
+
+    def _scaling(self, number: int) -> BoundedScaling:
+        """The range of the cell's zone, and no less than keeps the cell active."""
+        name, values = self.properties[number], self._set.values[:, number]
+        low, high = values.min(axis=0).astype(float), values.max(axis=0).astype(float)
+        lowest = self.context.lowest(name, self.properties)
+        if raised := int(np.sum((low < lowest) & (lowest > 0))):
+            note(
+                f"In {raised:,} cells, a realization's {name} would leave too little pore volume "
+                "to stay active. It is raised to the least that does."
+            )
+        for zone in self._covariance.zones:
+            low[zone.cells], high[zone.cells] = low[zone.cells].min(), high[zone.cells].max()
+        low = np.where(lowest > 0, np.maximum(low, lowest), low)
+        logarithmic, shift = self._set.logarithmic[number], self._set.shifts[number]
+        return BoundedScaling(logarithmic, low, np.maximum(high, low), shift=shift)
+
+
+def _shift(values: Array) -> float:
+    """What gives a permeability of zero a logarithm: a low value of the rock that flows."""
+    if values.min() > 0:
+        return 0.0
+    flowing = [np.quantile(one[one > 0], 0.02) for one in values if one.any()]
+    return float(np.median(flowing)) if flowing else 1.0
+
+
+def _checked_arrays(given: Mapping[str, Any], active: Array) -> dict[str, Array]:
+    fields = {name.lower(): a[..., None] if a.ndim == 3 else a for name, a in given.items()}
+    if not fields:
+        raise InputError("The ensemble holds no property; give (n, nx, ny, nz) arrays by name.")
+    expected = (len(next(iter(fields.values()))), *active.shape)
+    for name, values in fields.items():
+        if values.shape != expected:
+            raise InputError(
+                f"The ensemble's {name} is {size_text(values.shape)}, not {size_text(expected)}."
+            )
+        least = 0 if name in LOGARITHMIC else -np.inf
+        for number, one in enumerate(values):
+            if not np.all(np.isfinite(one[active]) & (one[active] >= least)):
+                raise InputError(
+                    f"Realization {number} has a {name} that is negative or not finite in an "
+                    "active cell."
+                )
+    return fields

@@ -1,0 +1,1 @@
+"""Continuous properties that vary about the deck's own rock, by a variogram."""

@@ -1,0 +1,42 @@
+"""Decides where work runs: here, in worker processes, or on a cluster."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
+
+from mpshm.model.errors import InputError
+from mpshm.study.running.cluster import run_on_cluster
+from mpshm.study.running.display import Display
+from mpshm.study.running.keeper import Keeper
+from mpshm.study.running.processes import run_in_processes, usable_cores
+
+Work = Callable[[int, Any], None]
+"""Does the task of this index, and reports to its keeper, which may be on another machine."""
+
+
+@dataclass(frozen=True)
+class Workers:
+    """The dask `client` if there is one; else `count` processes, by default one for each core."""
+
+    count: int | None
+    client: Any
+    display: Display
+
+    def run(self, work: Work, keepers: Sequence[Keeper]) -> None:
+        count = min(self.count or usable_cores(), len(keepers))
+        if count > 1 or (count and self.client):
+            try:
+                packed = cloudpickle.dumps(work)
+            except Exception as error:
+                reason = f"The case cannot be sent to other processes ({error})."
+                if self.client:
+                    raise InputError(f"{reason} Keep only plain data in a forward model.") from None
+                self.display.say(f"{reason} Its members run one after another.")
+            else:
+                if self.client:
+                    return run_on_cluster(self.client, packed, keepers, self.display)
+                return run_in_processes(packed, keepers, count)
+        for keeper in keepers:
+            work(keeper.index, keeper)

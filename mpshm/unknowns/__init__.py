@@ -1,0 +1,1 @@
+"""What a case leaves uncertain. Solvers see these only through `contract`."""
