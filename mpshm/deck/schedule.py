@@ -7,6 +7,7 @@ was defaulted, so those are read from the keywords here, by Flow's rules.
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from functools import partial
 from math import nan, prod
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from mpshm.deck.calendar import Calendar
 from mpshm.deck.parser import Record
 from mpshm.deck.source import SECTIONS
 from mpshm.deck.units import ATMOSPHERE, DAY, Units
+from mpshm.deck.well_paths import WellPaths
 from mpshm.deck.wells import Connection, Period, Well
 from mpshm.model.arrays import Array
 
@@ -47,7 +49,8 @@ def read_entries(keywords: list[Any], calendar: Calendar) -> tuple[Entry, ...]:
 def read_periods(
     parsed: dict[str, Any], calendar: Calendar, units: Units, active: Array
 ) -> tuple[Period, ...]:
-    wells = _Wells(units, active)
+    paths = WellPaths(parsed["geometry"], active.shape, units.length)
+    wells = _Wells(units, active, paths)
     periods = []
     step, start = 0, 0.0
     ends = iter(calendar.keyword_seconds)
@@ -91,8 +94,8 @@ def _mode(record: Record, item: str = "CMODE") -> str:
 class _Wells:
     """The state that the schedule's keywords change."""
 
-    def __init__(self, units: Units, active: Array) -> None:
-        self.units, self.active = units, active
+    def __init__(self, units: Units, active: Array, paths: WellPaths) -> None:
+        self.units, self.active, self.paths = units, active, paths
         self.wells: dict[str, Well] = {}
         self.last: dict[str, Well] = {}
         self.completions: dict[tuple[str, tuple[int, int, int]], dict[str, Any]] = {}
@@ -106,6 +109,8 @@ class _Wells:
         self.handlers: dict[str, Callable[[Record], None]] = {
             "WELSPECS": self._specify,
             "COMPDAT": self._each(self._complete),
+            "WELTRAJ": partial(self._collect, paths.points),
+            "COMPTRAJ": partial(self._collect, paths.intervals),
             "WCONPROD": self._each(self._produce),
             "WCONHIST": self._each(self._produce_history),
             "WCONINJE": self._each(self._inject),
@@ -126,7 +131,7 @@ class _Wells:
             well = self.wells.get(name, Well(name))
             if "connections" in facts:
                 connections = tuple(
-                    Connection(*row, **self.completions.get((name, row[0]), {}))
+                    Connection(*row, **self._completion(name, row[0]))
                     for row in facts["connections"]
                     if self.active[row[0]]
                 )
@@ -142,6 +147,17 @@ class _Wells:
         if found:
             self.last = dict(self.wells)
         return self.last
+
+    def _completion(self, name: str, cell: tuple[int, int, int]) -> dict[str, Any]:
+        if (name, cell) in self.completions or not (crossing := self.paths.crossing(name, cell)):
+            return self.completions.get((name, cell), {})
+        record, spans = crossing
+        given = _number(record["CONNECTION_TRANSMISSIBILITY_FACTOR"]) > 0
+        return {"skin": record["SKIN"], "factor_given": given, "spans": spans}
+
+    def _collect(self, by_well: dict[str, list[Record]], record: Record) -> None:
+        for name in self._named(record["WELL"]):
+            by_well[name].append(record)
 
     def _groups(self, group: str) -> tuple[tuple[str, float], ...]:
         chain: dict[str, float] = {}

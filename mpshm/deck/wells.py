@@ -18,7 +18,8 @@ class Connection:
     """A well's opening to one zero-based cell.
 
     `factor` holds at the deck's own properties, with WPIMULT. Unless `factor_given`, it follows
-    the cell's permeability. `kh` and `r0` are None unless the deck gives them.
+    the cell's permeability. `kh` and `r0` are None unless the deck gives them. For a well with a
+    path, `spans` replace `direction`: the shares of the cell that it crosses along i, j and k.
     """
 
     cell: tuple[int, int, int]
@@ -32,6 +33,7 @@ class Connection:
     factor_given: bool = True
     kh: float | None = None
     r0: float | None = None
+    spans: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -81,19 +83,32 @@ def connection_factors(
     given = np.array([c.factor_given for c in connections])
     rock, own_rock = (np.stack([p[name][cells] for name in _INPUTS], axis=1) for p in (new, own))
 
-    before = _peaceman(connections, sizes[cells], own_rock).real
+    before = _factors(connections, sizes[cells], own_rock).real
     multiplier = np.divide(stated, before, out=np.ones_like(stated), where=before != 0) * ~given
-    factors = np.where(given, stated, multiplier * _peaceman(connections, sizes[cells], rock).real)
+    factors = np.where(given, stated, multiplier * _factors(connections, sizes[cells], rock).real)
     step = 1e-30  # a complex step gives derivatives exact to rounding
     return factors, {
-        name: multiplier * _peaceman(connections, sizes[cells], rock + 1j * step * unit).imag / step
+        name: multiplier * _factors(connections, sizes[cells], rock + 1j * step * unit).imag / step
         for name, unit in zip(_INPUTS, np.eye(4), strict=True)
     }
 
 
-def _peaceman(connections: Sequence[Connection], sizes: Array, rock: Array) -> Array:
-    """`2 pi kh / (ln(r0 / rw) + skin)`. The columns of `rock` are `_INPUTS`."""
-    axes = np.array([_AXES[c.direction] for c in connections])
+def _factors(connections: Sequence[Connection], sizes: Array, rock: Array) -> Array:
+    """The columns of `rock` are `_INPUTS`. Along a path, the three directions add in squares."""
+    factors = _peaceman(connections, [c.direction for c in connections], sizes, rock)
+    if slanted := [n for n, c in enumerate(connections) if c.spans]:
+        some = [connections[n] for n in slanted]
+        parts = [_peaceman(some, [way] * len(some), sizes[slanted], rock[slanted]) for way in _AXES]
+        spans = np.array([c.spans for c in some]).T
+        factors[slanted] = np.sqrt(np.sum((spans * parts) ** 2, axis=0))
+    return factors
+
+
+def _peaceman(
+    connections: Sequence[Connection], directions: Sequence[str], sizes: Array, rock: Array
+) -> Array:
+    """`2 pi kh / (ln(r0 / rw) + skin)`."""
+    axes = np.array([_AXES[direction] for direction in directions])
     net = np.column_stack([sizes[:, :2], sizes[:, 2] * rock[:, 3]])
     (d0, d1, length), (k0, k1, _) = (np.take_along_axis(a, axes, 1).T for a in (net, rock))
     radius, skin, kh, r0 = np.array([(c.radius, c.skin, c.kh, c.r0) for c in connections], float).T
