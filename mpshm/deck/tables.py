@@ -8,7 +8,7 @@ from mpshm.model.arrays import Array
 _COLUMNS = {
     **dict.fromkeys(("SWOF", "SGOF", "SLGOF", "SGWFN"), 4),
     **dict.fromkeys(("SWFN", "SGFN", "SOF3", "PVDO", "PVDG", "ROCKTAB", "GSF"), 3),
-    **dict.fromkeys(("SOF2", "RSVD", "RVVD", "PBVD", "PDVD", "WSF"), 2),
+    **dict.fromkeys(("SOF2", "RSVD", "RVVD", "PBVD", "PDVD", "WSF", "AQUTAB"), 2),
 }
 _NESTED = ("PVTO", "PVTG")
 _WATER_DENSITY = 1000.0

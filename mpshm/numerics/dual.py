@@ -9,7 +9,12 @@ from mpshm.model.arrays import Array
 
 Operand: TypeAlias = "Dual | Array | float"
 
-_OPERATORS = {np.add: "add", np.subtract: "sub", np.multiply: "mul", np.divide: "truediv"}
+_OPERATORS: dict[np.ufunc, str] = {
+    np.add: "add",
+    np.subtract: "sub",
+    np.multiply: "mul",
+    np.divide: "truediv",
+}
 # For each other function, its derivative by each argument, given the result and the arguments.
 _RULES: dict[np.ufunc, tuple[Callable[..., Any], ...]] = {
     np.power: (lambda y, a, b: b * a ** (b - 1.0), lambda y, a, b: y * np.log(a)),

@@ -1,71 +1,109 @@
 """How well the adjoint's equations hold at Flow's states, and what in the deck spoils them."""
 
 from collections import defaultdict
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from mpshm.numerics import Array
 from mpshm_flow import coverage
-from mpshm_flow.adjoint.step import Step
-from mpshm_flow.adjoint.trajectory import Trajectory
+from mpshm_flow.equations import linearise
+from mpshm_flow.equations.step import Step, steps_backwards
 from mpshm_flow.keys import Key
 from mpshm_flow.physics.cells import PRESSURE_UNIT
-from mpshm_flow.physics.dual import Array
+from mpshm_flow.physics.trajectory import Trajectory
 
 SMALL_RESIDUAL = 0.005
 """A share of the wells' throughput that Flow's own convergence error stays below."""
+SMALL_MISMATCH = 0.03
+"""The same for a well's control, as a share of its target, on average over the steps."""
 ROUNDING = 3e-7
 """The relative error of a single-precision state, with that of the neighbouring cells."""
-APPROXIMATE_CONTROLS = {
-    "GRUP": ("group control", coverage.GROUP_CONTROL, "rate"),
-    "THP": ("tubing-head pressure control", coverage.TUBING_CONTROL, "bottom-hole pressure"),
+CONTROLS = {
+    "GRUP": "group control (GCONPROD, GCONINJE, GUIDERAT)",
+    "THP": "tubing-head pressure control (VFPPROD, VFPINJ)",
+    "": "a control that it does not know",
 }
 
 
 @dataclass
 class Balance:
-    """Reservoir volumes over a run: by cell, what the equations leave unexplained."""
+    """Reservoir volumes over a run: by cell, what the equations leave unexplained.
+
+    `mismatches[control][well]` lists the share by which that control failed at each of its steps.
+    """
 
     unexplained: Array
     throughput: float = 0.0
-    wells_by_control: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    mismatches: dict[str, dict[str, list[float]]] = field(
+        default_factory=lambda: {control: defaultdict(list) for control in CONTROLS}
+    )
 
     @property
     def residual(self) -> float:
+        """All that is unexplained, as a share of what passed through the wells."""
         return float(self.unexplained.sum() / max(self.throughput, 1e-30))
+
+    def off_target(self, control: str) -> list[str]:
+        """The wells whose equation for this control is not the one that Flow solved."""
+        by_well = self.mismatches[control].items()
+        return sorted(name for name, shares in by_well if not np.mean(shares) < SMALL_MISMATCH)
 
 
 def measure(run: Trajectory) -> Balance:
+    """Evaluate the equations at each step that Flow took whole."""
     balance = Balance(np.zeros(len(run.network)))
-    for step in run.backwards():
-        for name, control in zip(run.layout.names, step.operation.controls, strict=True):
-            balance.wells_by_control[control].add(name)
+    for step in steps_backwards(run):
         if step.number in run.cut:
             continue
+        residuals = np.zeros((len(run.network), len(step.phases)))
+        for term in linearise(step):
+            term.add_residuals(residuals)
+        wells = zip(run.layout.names, step.operation.controls, step.wells.mismatches, strict=True)
+        for name, control, mismatch in wells:
+            if control in CONTROLS:
+                balance.mismatches[control][name].append(min(mismatch, 1.0))
         volumes = np.array([1 / b.value for b in step.after.shrinkages.values()]).T
-        excess = np.maximum(np.abs(step.residuals()) - _rounding(step), 0)
+        excess = np.maximum(np.abs(residuals) - _rounding(step), 0)
         balance.unexplained += np.sum(excess * volumes, axis=1)
         passed = np.abs(step.inflow.rates) * step.uptimes[:, None]
         balance.throughput += np.sum(passed * volumes[run.layout.cells])
     return balance
 
 
-def diagnose(run: Trajectory, keys: list[str]) -> list[str]:
-    balance = measure(run)
-    notes = [_on_residual(run, balance)]
-    if missing := coverage.left_out(run.deck):
+def diagnose(run: Trajectory, keys: list[str], further_runs: Collection[str]) -> list[str]:
+    """Sentences for `mpshm check`. `further_runs` names the parameters with no derivative."""
+    balance, deck = measure(run), run.deck
+    notes = []
+    if missing := coverage.left_out(deck):
         notes.append(f"The adjoint leaves out {'; '.join(missing)}.")
-    for control, (what, keywords, held) in APPROXIMATE_CONTROLS.items():
-        if names := sorted(balance.wells_by_control[control]):
+    if unknown := coverage.unknown_keywords(deck):
+        notes.append(
+            f"The adjoint does not know {_listed(unknown)}. Whatever they do to the flow is "
+            "missing from the gradient."
+        )
+    notes.insert(0, _on_residual(run, balance, has_cause=bool(notes)))
+    for control, what in CONTROLS.items():
+        if names := balance.off_target(control):
             notes.append(
-                f"The adjoint holds a well's {held} fixed under {what} "
-                f"({', '.join(coverage.used(run.deck, keywords))}), so gradients are approximate. "
-                f"This concerns {', '.join(names[:10])}{', ...' if len(names) > 10 else '.'}"
+                f"The adjoint's equation for {what} does not hold at Flow's rates, so gradients "
+                f"are approximate. This concerns {_listed(names)}."
             )
+    if "WELSEGS" in deck.keywords:
+        notes.append(
+            "In multi-segment wells (WELSEGS), the adjoint holds the losses to friction and valves "
+            "at Flow's values. Where they rival the drawdown, gradients are too large."
+        )
     if others := sorted({key.mnemonic for key in map(Key.parse, keys) if not key.kind}):
         notes.append(
             f"The adjoint does not differentiate {', '.join(others)}. Those data count in the "
             "misfit, but do not steer the match."
+        )
+    if further_runs:
+        notes.append(
+            f"The adjoint does not differentiate by {_listed(f'<{n}>' for n in further_runs)}. "
+            "Each takes one more run for a gradient."
         )
     if run.cut:
         notes.append(
@@ -75,12 +113,19 @@ def diagnose(run: Trajectory, keys: list[str]) -> list[str]:
     return notes
 
 
-def _on_residual(run: Trajectory, balance: Balance) -> str:
+def _listed(names: Iterable[str]) -> str:
+    every = list(names)
+    return ", ".join(every[:10]) + (f" and {len(every) - 10} more" if len(every) > 10 else "")
+
+
+def _on_residual(run: Trajectory, balance: Balance, has_cause: bool) -> str:
+    if not balance.throughput:
+        return "The adjoint's residual is unknown: no well flowed in a step that Flow took whole."
     text = f"The residual at Flow's states is {balance.residual:.3%} of the wells' throughput"
     if balance.residual < SMALL_RESIDUAL:
         return f"{text}: the adjoint has the flow equations that Flow solved."
     cell = ",".join(str(n + 1) for n in run.network.places[np.argmax(balance.unexplained)])
-    cause = "" if coverage.left_out(run.deck) else " No keyword known to cause this is in the deck."
+    cause = "" if has_cause else " No keyword known to cause this is in the deck."
     return (
         f"{text}, most of all in cell {cell}: Flow solved physics that the adjoint lacks, so the "
         f"gradient is approximate. The misfit is still Flow's own.{cause}"

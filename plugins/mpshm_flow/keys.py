@@ -10,6 +10,7 @@ KINDS = {
     "total": r"[WGF][OWGL][PI]T",
     "ratio": f"[WGF]({'|'.join(RATIOS)})",
     "well pressure": r"WBHP",
+    "tubing pressure": r"WTHP",
     "block pressure": r"BPR|BPRESSUR",
     "saturation": r"B[OWG]SAT|BS(OIL|WAT|GAS)",
     "average pressure": r"[FR]PRH?",

@@ -10,20 +10,23 @@ import numpy as np
 
 from mpshm import Context, Curve, ForwardModel, Response, SimulationError
 from mpshm.deck import PROPERTIES, ObservedDeck, scratch_folder
+from mpshm.numerics import Array
 from mpshm_flow import coverage
-from mpshm_flow.physics.dual import Array
 from mpshm_flow.runner import FIXED_STEPS, Runner
 from mpshm_flow.settings import FlowSettings
 from mpshm_flow.time_grid import TimeGrid
 
 if TYPE_CHECKING:  # imported on first use: numba is slow to load, and `evaluate` does without it
-    from mpshm_flow.adjoint.sweep import Adjoint
-    from mpshm_flow.adjoint.trajectory import Trajectory
+    from mpshm_flow.adjoint.derivatives import Derivatives
+    from mpshm_flow.physics.trajectory import Trajectory
 
 
 @dataclass(frozen=True)
 class FlowResponse(Response):
+    """With the states of the `run`, and the `derivatives` behind the pullbacks."""
+
     run: "Trajectory | None" = None
+    derivatives: "Derivatives | None" = None
 
 
 class Flow(ForwardModel):
@@ -39,11 +42,13 @@ class Flow(ForwardModel):
         self._bound = bound = ObservedDeck(settings, parameters=context.parameters)
         self._deck, self.grid = bound.deck, bound.grid
         self.own_properties = bound.deck.properties
+        self.least_pore_share = bound.deck.least_pore_share
         self.parameter_names = tuple(bound.deck.parameters)
         self.observations, self.held_out = bound.observations, bound.held_out
         self._keys = list(self.observations.keys or ())
         self._days = np.asarray(self.observations.days)
         self._runner = Runner(settings, self._deck)
+        self._elasticities: dict[str, tuple[Array, Array]] = {}
         self._obstacle = coverage.obstacle(self._deck, self._keys, self._days.max())
         self.gradients = self._obstacle is None  # type: ignore[misc]
 
@@ -68,14 +73,15 @@ class Flow(ForwardModel):
         except SimulationError as error:
             error.simulations += pilots
             raise
-        adjoint = self._adjoint(run, self._bound.at(properties)[1])
+        derivatives = self._derivatives(run, properties)
         return FlowResponse(
             values,
-            pullback=adjoint.pullback,
-            jacobian=adjoint.jacobian,
-            pullback_many=adjoint.pullback_many,
+            pullback=derivatives.pullback,
+            jacobian=derivatives.jacobian,
+            pullback_many=derivatives.pullback_many,
             simulations=1 + pilots,
             run=run,
+            derivatives=derivatives,
         )
 
     def export(self, properties: Mapping[str, Array], folder: Path) -> None:
@@ -84,14 +90,22 @@ class Flow(ForwardModel):
     def input_files(self) -> list[Path]:
         return self._bound.input_files()
 
+    def simulator_version(self) -> str:
+        return self._runner.version()
+
+    def check_setup(self) -> list[str]:
+        return self._runner.check_staging(self._bound)
+
     def diagnose(self, properties: Mapping[str, Array], response: Response) -> list[str]:
         from mpshm_flow.diagnosis import diagnose
 
         notes = self._bound.notes()
         if self._obstacle:
             notes.append(f"There is no adjoint, because {self._obstacle}.")
-        elif isinstance(response, FlowResponse) and response.run:
-            notes += diagnose(response.run, self._keys)
+        elif isinstance(response, FlowResponse) and response.run and response.derivatives:
+            names = [name for name in self.parameter_names if name in properties]
+            others = [name for name in names if name not in response.derivatives.scalars]
+            notes += diagnose(response.run, self._keys, others)
         return notes
 
     @property
@@ -100,7 +114,7 @@ class Flow(ForwardModel):
 
     @cached_property
     def _closeness(self) -> Array:
-        from mpshm_flow.adjoint.parameters import face_closeness
+        from mpshm_flow.adjoint.rock import face_closeness
 
         return face_closeness(self._deck)
 
@@ -114,9 +128,9 @@ class Flow(ForwardModel):
             self._time_grid.start(self._runner.run(case, last))
 
     def _run_fixed_steps(self, properties: Mapping[str, Array]) -> tuple[Array, "Trajectory"]:
-        from mpshm_flow.adjoint.trajectory import Trajectory
+        from mpshm_flow.physics.trajectory import Trajectory
 
-        deck = self._bound.at(properties)[0].deck
+        bound, given = self._bound.at(properties)
         days = self._time_grid.days(properties)
         with scratch_folder() as folder:
             case = self._bound.stage(
@@ -129,15 +143,15 @@ class Flow(ForwardModel):
             )
             summary = self._runner.run(case, days[-1], FIXED_STEPS)
             values = self._bound.results(summary, days[-1])[0]
-            cut = self._time_grid.refine(properties, days, summary)
-            return values, Trajectory(deck, case, days, cut)
+            cut = self._time_grid.refine(days, summary)
+            return values, Trajectory(bound.deck, given, case, days, cut)
 
-    def _adjoint(self, run: "Trajectory", properties: Mapping[str, Array]) -> "Adjoint":
+    def _derivatives(self, run: "Trajectory", inputs: Mapping[str, Array]) -> "Derivatives":
         from mpshm_flow.adjoint.data import Data
-        from mpshm_flow.adjoint.parameters import Parameters
-        from mpshm_flow.adjoint.sweep import Adjoint
+        from mpshm_flow.adjoint.derivatives import Derivatives
+        from mpshm_flow.adjoint.starts import Starts
 
         steps = np.searchsorted(run.days, self._days - 1e-6)
         data = Data(self._keys, steps, [self._deck.units.factor(key) for key in self._keys])
-        complete = {name: field.copy() for name, field in run.deck.complete(properties).items()}
-        return Adjoint(run, data, Parameters(run, complete, self._closeness), list(properties))
+        starts = Starts(self._bound, self._runner)
+        return Derivatives(run, inputs, data, starts, lambda: self._closeness, self._elasticities)

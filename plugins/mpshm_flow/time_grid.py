@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from mpshm.deck import Deck, Summary
-from mpshm_flow.physics.dual import Array
+from mpshm.numerics import Array
 
 MOST_GROWTH = 2
 """A wild trial model must not leave every later run with its many cut steps."""
+SPLIT_LIFE = 3
+"""For so many models a step that Flow cut stays split; twice as many each time it is cut again."""
 
 
 class TimeGrid:
@@ -29,25 +31,37 @@ class TimeGrid:
         return "steps" in self._memory
 
     def start(self, pilot: Summary) -> None:
+        """Adopt the steps of a plain run."""
         steps = self._joined(self._required, pilot)
         self._memory.update(steps=steps, most_steps=MOST_GROWTH * len(steps) + 10)
 
     def days(self, properties: Mapping[str, Array]) -> Array:
-        """The ends of the steps for a run of this model."""
-        cut = self._memory.get("cut")
-        if cut and cut["model"] != _fingerprint(properties):
-            self._memory["steps"] = self._memory.pop("cut")["steps"]
-        return self._deck.report_days_with(self._memory["steps"], self._required[-1])
+        """The ends of the steps for a run of this model. Repeating the last one repeats them."""
+        memory, model = self._memory, _fingerprint(properties)
+        if memory.get("model") != model:
+            memory.update(model=model, models=memory.get("models", 0) + 1)
+        number = memory["models"]
+        splits = (s for s in memory.get("splits", []) if s["first"] <= number <= s["last"])
+        days = [*memory["steps"], *(day for split in splits for day in split["days"])]
+        return self._deck.report_days_with(days, self._required[-1])
 
-    def refine(self, properties: Mapping[str, Array], days: Array, run: Summary) -> list[int]:
-        """The numbers of the steps that Flow cut in this run.
-
-        They are split from the next model on, so that repeating this one gives the same values.
-        """
-        steps = self._joined(days, run)
-        if len(days) < len(steps) <= self._memory["most_steps"]:
-            self._memory["cut"] = {"model": _fingerprint(properties), "steps": steps}
-        return np.unique(np.searchsorted(days, np.setdiff1d(steps, days))).tolist()
+    def refine(self, days: Array, run: Summary) -> list[int]:
+        """The numbers of the steps that Flow cut in this run. The next models get them split."""
+        memory, steps = self._memory, self._joined(days, run)
+        added = np.setdiff1d(steps, days)
+        splits, number = memory.setdefault("splits", []), memory["models"]
+        if len(steps) <= memory["most_steps"] and all(s["first"] <= number for s in splits):
+            originals = np.searchsorted(memory["steps"], added)
+            for step in np.unique(originals).tolist():
+                earlier = [split for split in splits if split["step"] == step]
+                life = SPLIT_LIFE * 2 ** len(earlier)
+                for split in earlier:
+                    split["last"] = number + life if split["last"] >= number else split["last"]
+                ends = added[originals == step].tolist()
+                splits.append(
+                    {"step": step, "days": ends, "first": number + 1, "last": number + life}
+                )
+        return np.unique(np.searchsorted(days, added)).tolist()
 
     def _joined(self, days: Array, run: Summary) -> list[float]:
         """`days`, and the ends of the other steps that the run took."""

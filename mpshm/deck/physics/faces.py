@@ -32,5 +32,5 @@ def fault_sides(deck: Deck, name: str) -> Array:
         if fnmatchcase(fault["NAME"], name):
             face = fault["FACE"].upper()
             box = tuple(slice(fault[f"I{x}1"] - 1, fault[f"I{x}2"]) for x in "XYZ")
-            counts[*box, "XYZIJK".index(face[0]) % 3, int("-" not in face)] += 1
+            counts[box][..., "XYZIJK".index(face[0]) % 3, int("-" not in face)] += 1
     return counts

@@ -8,6 +8,7 @@ from mpshm.model.arrays import Array
 
 _BAR_PER_J = 0.318316
 """With permeability in mD and surface tension in dyn/cm."""
+_DYNES_PER_CENTIMETRE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Leverett:
             return None
         record = deck.records("JFUNC")[-1]
         # The tables hold J, but were read as pressures in the deck's unit.
-        unit = _BAR_PER_J * 1e5 / deck.units.pressure
+        unit = _BAR_PER_J * 1e5 / deck.units.pressure / _DYNES_PER_CENTIMETRE
         tensions = {
             curve: unit * record[item]
             for curve, phase, item in (

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from mpshm_flow.adjoint.step import Step
-from mpshm_flow.adjoint.sums import CellSum, average, block_value, in_place
+from mpshm.numerics import Array
+from mpshm_flow.equations.gradients import Gradients
+from mpshm_flow.equations.step import Step
+from mpshm_flow.equations.sums import CellSum, average, block_value, in_place
 from mpshm_flow.keys import LETTERS, RATIOS, Key
-from mpshm_flow.physics.dual import Array
 
 
 class Data:
@@ -43,6 +44,7 @@ class Sensitivities:
         self._wells = {name: number for number, name in enumerate(step.run.layout.names)}
         self._by_net = np.zeros((len(keys), *step.inflow.net.shape))
         self._by_pressure = np.zeros((len(keys), len(self._wells)))
+        self._by_tubing = np.zeros_like(self._by_pressure)
         self._sums: list[tuple[int, CellSum]] = []
         for row, key in enumerate(keys):
             if key.kind in ("rate", "total"):
@@ -51,22 +53,20 @@ class Sensitivities:
                 self._by_net[row] = self._ratio(key)
             elif key.kind == "well pressure":
                 self._by_pressure[row] = self._members(key)
+            elif key.kind == "tubing pressure":
+                self._by_tubing[row] = self._members(key)
             elif key.kind and (found := self._cell_sum(key)):
                 self._sums.append((row, found))
 
-    def pull_back(
-        self, weights: Array, by_unknowns: Array, by_volume: Array
-    ) -> tuple[Array, Array]:
-        """Gradients of `(N, k)` weighted sums of the data.
-
-        Those by the cells' unknowns and pore volumes are added in place. Those by the wells' net
-        rates, `(wells, components, k)`, and by their pressures, `(wells, k)`, are returned.
-        """
-        by_key = self._shares @ weights
+    def pull_back(self, gradients: Gradients) -> None:
+        """Begin the step with what its data add to the gradients."""
+        by_key = self._shares @ gradients.weights
         for row, found in self._sums:
             if by_key[row].any():
-                found.pull_back(by_key[row], by_unknowns, by_volume)
-        return np.tensordot(self._by_net, by_key, (0, 0)), self._by_pressure.T @ by_key
+                found.pull_back(by_key[row], gradients.later.by_cells, gradients.by_volume)
+        gradients.by_net += np.tensordot(self._by_net, by_key, (0, 0))
+        gradients.by_pressure += self._by_pressure.T @ by_key
+        gradients.by_tubing_pressure += self._by_tubing.T @ by_key
 
     def _members(self, key: Key) -> Array:
         """How much each well counts. A rate leaves out its own subject's downtime; a total not."""
@@ -75,18 +75,14 @@ class Sensitivities:
             return operation.efficiencies
         members = np.zeros(len(self._wells))
         if key.mnemonic[0] == "G":
-            for number, well in enumerate(operation.wells):
-                names = [name for name, _ in well.groups]
-                if key.subject in names:
-                    from_here_up = [factor for _, factor in well.groups[names.index(key.subject) :]]
-                    members[number] = well.efficiency / (np.prod(from_here_up) or 1.0)
+            members = operation.members(key.subject)
         elif key.subject in self._wells:
             members[self._wells[key.subject]] = 1.0
         return (members > 0) * operation.efficiencies if key.kind == "total" else members
 
     def _rate(self, key: Key, letter: str, injected: bool) -> Array:
         members = self._members(key) * (self._step.operation.injector == injected)
-        counted = [phase in LETTERS[letter] for phase in self._step.run.model.phases]
+        counted = [phase in LETTERS[letter] for phase in self._step.phases]
         return np.outer(-members if injected else members, counted)
 
     def _ratio(self, key: Key) -> Array:

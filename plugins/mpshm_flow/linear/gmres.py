@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from mpshm.numerics import Array
 from mpshm_flow.linear.preconditioner import Preconditioner
-from mpshm_flow.physics.dual import Array
 
 RESTART = 30
 FOLD = 16

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from mpshm_flow.physics.dual import Array
+from mpshm.numerics import Array
 
 
 class Pattern:

@@ -10,8 +10,8 @@ import numpy as np
 from numba import njit
 from scipy import sparse
 
+from mpshm.numerics import Array
 from mpshm_flow.linear.rows import Rows
-from mpshm_flow.physics.dual import Array
 
 COARSEST = 40
 STRONG = 0.1

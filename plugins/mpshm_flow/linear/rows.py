@@ -13,7 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from scipy import sparse
 
-from mpshm_flow.physics.dual import Array
+from mpshm.numerics import Array
 
 LANES = 16
 

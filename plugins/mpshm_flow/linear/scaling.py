@@ -4,8 +4,8 @@ import numpy as np
 from numba import njit
 from scipy import sparse
 
+from mpshm.numerics import Array
 from mpshm_flow.linear.pattern import Pattern
-from mpshm_flow.physics.dual import Array
 
 NEGLIGIBLE = 1e-12
 """Entries this far below their equation's diagonal are dropped. Most are zero, by upwinding."""

@@ -2,23 +2,28 @@
 
 import threading
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import LinearOperator, gmres, spilu, splu
 
 from mpshm import SimulationError
+from mpshm.numerics import Array
 from mpshm_flow.linear.gmres import Gmres
 from mpshm_flow.linear.pattern import Pattern
 from mpshm_flow.linear.preconditioner import Preconditioner, interpolations, pressure_part
 from mpshm_flow.linear.rows import Rows
 from mpshm_flow.linear.scaling import recombine
-from mpshm_flow.physics.dual import Array
 
 DIRECT_UP_TO = 6000
 """Unknowns."""
+COMPLETE_FALL_BACK_UP_TO = 60_000
+"""Where multigrid fails, so many are solved directly, and more with a nearly complete LU."""
+MOST_FAILURES = 3
+"""After so many steps on which multigrid failed, the rest of the pass does not try it."""
 STEPS_PER_COARSENING = 10
 MOST_CYCLES = 10
 SINGLE_PRECISION_REACH = 2e-5
@@ -34,31 +39,36 @@ class Solvers:
     def __init__(self, tolerance: float) -> None:
         self.tolerance = tolerance
         self.levels: list[sparse.csr_array] = []
-        self._prepared = 0
-        self._spaces: dict[tuple[int, Any], Gmres] = {}
+        self.failures = self._prepared = 0
+        self._spaces: dict[tuple[int, int, Any], Gmres] = {}
 
     def prepare(self, pattern: Pattern, blocks: Array, balances: Array) -> "System":
         """Take on one step's Jacobian; see `recombine`."""
         scaling, matrix = recombine(pattern, blocks, balances)
         if matrix.shape[0] <= DIRECT_UP_TO:
             return DirectSystem(scaling, matrix)
+        if self.failures >= MOST_FAILURES:
+            return fall_back(scaling, matrix, self.tolerance)
         if self._prepared % STEPS_PER_COARSENING == 0:
             self.levels = interpolations(pressure_part(matrix, blocks.shape[1]))
         self._prepared += 1
         return IterativeSystem(scaling, matrix, self)
 
     def space(self, shape: tuple[int, ...], dtype: Any) -> Gmres:
-        key = (threading.get_ident(), dtype)
-        if key not in self._spaces:
-            self._spaces[key] = Gmres(shape[0], shape[1], dtype)
-        return self._spaces[key]
+        key = (threading.get_ident(), shape[1], dtype)
+        space = self._spaces[key] = self._spaces.get(key) or Gmres(shape[0], shape[1], dtype)
+        return space
+
+    def forget(self) -> None:
+        """Drop the Krylov spaces, in which an overflow may have left NaN."""
+        self._spaces = {}
 
 
 class System(ABC):
     """`matrix` is the transpose of S J, for the block-diagonal `scaling` S."""
 
     def __init__(self, scaling: Array, matrix: sparse.csr_array) -> None:
-        self._unscaling, self._matrix = scaling.mT.copy(), matrix
+        self._scaling, self._unscaling, self._matrix = scaling, scaling.mT.copy(), matrix
 
     def solve(self, gradients: Array) -> Array:
         """For `(nodes, size, k)` right-hand sides."""
@@ -83,6 +93,37 @@ class DirectSystem(System):
         return np.ascontiguousarray(self._factors.solve(targets))
 
 
+class ThresholdSystem(System):
+    """GMRES with an LU factorisation that drops only small entries. Slow, but hard to stall."""
+
+    def __init__(self, scaling: Array, matrix: sparse.csr_array, tolerance: float) -> None:
+        super().__init__(scaling, matrix)
+        self._tolerance = tolerance
+        try:
+            factors = spilu(
+                matrix.tocsc(), 1e-6, 30, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-8
+            )
+        except (RuntimeError, MemoryError) as error:
+            raise SimulationError(f"The adjoint has no solution: {error}.", simulations=0) from None
+        self._preconditioner = LinearOperator(matrix.shape, factors.solve, dtype=float)
+
+    def _solve(self, targets: Array) -> Array:
+        options = {"rtol": self._tolerance, "restart": 50, "maxiter": MOST_CYCLES}
+        columns = [gmres(self._matrix, t, M=self._preconditioner, **options)[0] for t in targets.T]
+        solution = np.column_stack(columns)
+        goals = STILL_USEFUL * self._tolerance * _lengths(targets)
+        if not (_lengths(targets - self._matrix @ solution) <= goals).all():
+            raise SimulationError("The adjoint's linear solver did not converge.", simulations=0)
+        return solution
+
+
+def fall_back(scaling: Array, matrix: sparse.csr_array, tolerance: float) -> System:
+    """A solver that does not rely on pressure's equations being those of diffusion."""
+    if matrix.shape[0] <= COMPLETE_FALL_BACK_UP_TO:
+        return DirectSystem(scaling, matrix)
+    return ThresholdSystem(scaling, matrix, tolerance)
+
+
 class IterativeSystem(System):
     """Residuals are in double precision. Corrections are in single for as long as that works."""
 
@@ -97,7 +138,18 @@ class IterativeSystem(System):
         levels = interpolations(pressure_part(self._matrix, self._size))
         return Preconditioner(self._matrix, self._size, levels, np.float64)
 
+    @cached_property
+    def _stronger(self) -> System:
+        self._shared.failures += 1
+        return fall_back(self._scaling, self._matrix, self._shared.tolerance)
+
     def _solve(self, targets: Array) -> Array:
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            if (solution := self._iterate(targets)) is not None:
+                return solution
+        return self._stronger._solve(targets)
+
+    def _iterate(self, targets: Array) -> Array | None:
         solution, residual = np.zeros_like(targets), targets.copy()
         lengths = _lengths(residual)
         goals, stalled = self._shared.tolerance * lengths, False
@@ -115,9 +167,10 @@ class IterativeSystem(System):
             self._exact.sweep(targets, solution, residual)
             before, lengths = lengths, _lengths(residual)
             stalled |= not (lengths <= np.maximum(goals, LEAST_PROGRESS * before)).all()
-        if not (lengths <= STILL_USEFUL * goals).all():
-            raise SimulationError("The adjoint's linear solver did not converge.", simulations=0)
-        return solution
+            if not np.isfinite(lengths).all():
+                self._shared.forget()
+                return None
+        return solution if (lengths <= STILL_USEFUL * goals).all() else None
 
 
 def _lengths(columns: Array) -> Array:

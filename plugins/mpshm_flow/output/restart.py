@@ -12,15 +12,16 @@ import numpy as np
 import resfo
 
 from mpshm.deck import Deck
-from mpshm_flow.physics.dual import Array
+from mpshm.numerics import Array
 
 MEMORY_LIMIT = 64_000_000
 """Bytes. A larger restart file stays on disk, and is read a step at a time."""
 
 # Zero-based positions in the restart file's arrays.
 WELL_COUNT, MOST_CONNECTIONS = 16, 17
-CONNECTION_COUNT, ACTIVE_CONTROL = 4, 7
-OIL_RATE, WATER_RATE, GAS_RATE, BOTTOM_HOLE_PRESSURE = 0, 1, 2, 6
+CONNECTION_COUNT, ACTIVE_CONTROL, VFP_TABLE, ARTIFICIAL_LIFT = 4, 7, 11, 10
+OIL_RATE, WATER_RATE, GAS_RATE, TUBING_HEAD_PRESSURE, BOTTOM_HOLE_PRESSURE = 0, 1, 2, 5, 6
+AQUIFER_ITEMS, CUMULATIVE_INFLUX = 10, 2
 CELL, CONNECTION_STATUS, CONNECTION_FACTOR, CONNECTION_PRESSURE = slice(1, 4), 5, 0, 34
 CONTROLS = {-1: "GRUP", 1: "ORAT", 2: "WRAT", 3: "GRAT", 4: "LRAT", 5: "RESV", 6: "THP", 7: "BHP"}
 NAME_LENGTH = 8
@@ -41,13 +42,17 @@ class WellState:
     """A well over one step, in SI units.
 
     `rate` is the surface volume of all components together, produced or injected. `connections`
-    maps the cell of each open connection to its connection factor and wellbore pressure.
+    maps the cell of each open connection to its connection factor and wellbore pressure. `table`
+    is the number of its VFP table, or 0, and its artificial `lift` is in the deck's units.
     """
 
     control: str
     pressure: float
     rate: float
     connections: dict[tuple[int, ...], tuple[float, float]]
+    table: int = 0
+    lift: float = 0.0
+    tubing_pressure: float = 0.0
 
 
 class Restart:
@@ -88,6 +93,19 @@ class Restart:
             ratios={"oil": read("RS") * gas_per_oil, "gas": read("RV") / gas_per_oil},
         )
 
+    def pressures(self, name: str) -> Array | None:
+        """An array that is set up at the start, such as PPCW, in pascals; None if there is none."""
+        entry = self._steps[0].get(name)
+        return None if entry is None else entry.read_array().astype(float) * self._units.pressure
+
+    def influxes(self, step: int, aquifers: list[int]) -> Array:
+        """The surface volumes that these analytic aquifers have supplied by then."""
+        if step == 0 or "XAAQ" not in self._steps[step]:
+            return np.zeros(len(aquifers))
+        rows = self._steps[step]["XAAQ"].read_array().reshape(-1, AQUIFER_ITEMS)
+        volumes = rows[:, CUMULATIVE_INFLUX].take(np.subtract(aquifers, 1), mode="clip")
+        return volumes * self._units.liquid_volume
+
     def wells(self, step: int, names: list[str]) -> list[WellState | None]:
         """The named wells over the step that ends at `step`; None for one that is shut."""
         arrays = self._steps[step]
@@ -96,7 +114,8 @@ class Restart:
         if not count or not most or "XCON" not in arrays:
             return [None] * len(names)
         labels, *by_well = (
-            arrays[name].read_array().reshape(count, -1) for name in ("ZWEL", "IWEL", "XWEL")
+            arrays[name].read_array().reshape(count, -1)
+            for name in ("ZWEL", "IWEL", "SWEL", "XWEL")
         )
         by_well += [
             arrays[name].read_array().reshape(count, most, -1) for name in ("ICON", "SCON", "XCON")
@@ -110,7 +129,7 @@ class Restart:
         return [None if row is None else self._well(*(a[row] for a in by_well)) for row in order]
 
     def _well(
-        self, iwel: Array, xwel: Array, icon: Array, scon: Array, xcon: Array
+        self, iwel: Array, swel: Array, xwel: Array, icon: Array, scon: Array, xcon: Array
     ) -> WellState | None:
         units = self._units
         listed = zip(
@@ -133,4 +152,7 @@ class Restart:
             pressure=xwel[BOTTOM_HOLE_PRESSURE] * units.pressure,
             rate=volume / units.time,
             connections=connections,
+            table=int(iwel[VFP_TABLE]),
+            lift=float(swel[ARTIFICIAL_LIFT]),
+            tubing_pressure=xwel[TUBING_HEAD_PRESSURE] * units.pressure,
         )

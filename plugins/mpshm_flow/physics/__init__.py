@@ -1,1 +1,1 @@
-"""The black-oil equations as Flow writes them, with their derivatives. All in SI units."""
+"""What a deck and Flow's output say about cells, aquifers and wells, as functions of the state."""

@@ -6,9 +6,9 @@ components but the last. Its equations are its control, and the balance of those
 
 import numpy as np
 
+from mpshm.deck import Fluids
+from mpshm.numerics import Array, Dual, stacked, total
 from mpshm_flow.physics.cells import PRESSURE_UNIT, Cells
-from mpshm_flow.physics.dual import Array, Dual, stacked, total
-from mpshm_flow.physics.fluids import reservoir_volume
 from mpshm_flow.physics.wells import Operation, WellLayout
 
 
@@ -36,6 +36,9 @@ class Inflow:
         inward = drawdown.value > 0
         passing = _passing(inward, layout, operation)
         push = drawdown * (operation.factors * passing)
+        if cells.conductance is not None:  # Flow's factors hold its value already
+            conductance = cells.conductance.take(layout.cells, directions)
+            push *= conductance / conductance.value
         streams, shrinkages = local(cells.streams), local(cells.shrinkages)
 
         carried = [total([s for (_, c), s in streams.items() if c == name]) for name in phases]
@@ -45,7 +48,7 @@ class Inflow:
 
         # The mixture leaves with the cell's total mobility.
         shares = _as_unknowns(self.mixture[layout.owners], first, self.crossflow[layout.owners])
-        volume = reservoir_volume(
+        volume = Fluids.reservoir_volume(
             dict(zip(phases, shares, strict=True)), shrinkages, local(cells.ratios)
         )
         mobility = total([streams[phase, phase] / shrinkages[phase] for phase in phases])

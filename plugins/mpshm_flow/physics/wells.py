@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpshm.deck import Connection, Well
+from mpshm.numerics import Array
 from mpshm_flow.output.network import Network
 from mpshm_flow.output.restart import WellState
-from mpshm_flow.physics.dual import Array
 
 SHUT = WellState(control="BHP", pressure=1e7, rate=0.0, connections={})
 """Stands in for a well that is shut or not yet drilled; its pressure is never used."""
@@ -74,11 +74,12 @@ class WellLayout:
 class Operation:
     """One step. What the deck asks for is in `wells`; the rest is what Flow then did.
 
-    By well: `controls`, `pressures` at the reference depth, and total surface `rates`. By
-    connection: `factors` (zero if closed) and `wellbore_pressures`.
+    By well: Flow's own `reports`, `controls`, `pressures` at the reference depth, and total surface
+    `rates`. By connection: `factors` (zero if closed) and `wellbore_pressures`.
     """
 
     wells: list[Well]
+    reports: list[WellState]
     controls: list[str]
     injector: Array
     efficiencies: Array
@@ -99,6 +100,7 @@ class Operation:
         factors, wellbore_pressures = np.array(connections).T
         return cls(
             wells=wells,
+            reports=states,
             controls=[_control(well, state) for well, state in zip(wells, states, strict=True)],
             injector=np.array([well.injector for well in wells]),
             efficiencies=np.array([well.efficiency for well in wells]),
@@ -111,6 +113,16 @@ class Operation:
     def under(self, *controls: str) -> Array:
         """Which wells are under one of these controls."""
         return np.array([control in controls for control in self.controls])
+
+    def members(self, group: str) -> Array:
+        """How much each well counts in a group's rate, which leaves out the group's downtime."""
+        shares = np.zeros(len(self.wells))
+        for number, well in enumerate(self.wells):
+            names = [name for name, _ in well.groups]
+            if group in names:
+                from_here_up = [factor for _, factor in well.groups[names.index(group) :]]
+                shares[number] = well.efficiency / (np.prod(from_here_up) or 1.0)
+        return shares
 
 
 def _control(well: Well, state: WellState) -> str:

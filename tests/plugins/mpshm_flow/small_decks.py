@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import mpshm
+from mpshm_flow.diagnosis import CONTROLS, measure
 
 FAULTED = Path(__file__).parents[3] / "decks" / "faulted" / "FAULTED.DATA"
 SHAPE = (5, 4, 3)
@@ -34,9 +35,11 @@ PARTS = {
     "units": "METRIC",
     "runspec": "OIL\nWATER\n",
     "grid": "",
+    "rock": "ROCK\n200 5e-5 /\n",
     "props": WATER + DEAD_OIL + SWOF,
     "solution": "EQUIL\n2000 200 2022 0 1990 0 /\n",
     "crossflow": "YES",
+    "completions": "COMPDAT\n'*' 2* 1 3 OPEN 2* 0.2 /\n/\n",
     "schedule": PRODUCE + INJECT_WATER + STEPS + STEPS,
 }
 BLACK_OIL = {
@@ -52,7 +55,7 @@ DIMENS
 START
 1 JAN 2020 /
 WELLDIMS
-3 3 2 3 /
+6 6 4 6 /
 UNIFOUT
 GRID
 DXV
@@ -74,19 +77,14 @@ PERMZ
 {grid}PROPS
 DENSITY
 850 1020 0.9 /
-ROCK
-200 5e-5 /
-{props}SOLUTION
+{rock}{props}SOLUTION
 {solution}SUMMARY
 SCHEDULE
 WELSPECS
 P G 5 4 1950 {preferred} 3* {crossflow} /
 I G 1 1 1* WATER 3* {crossflow} /
 /
-COMPDAT
-'*' 2* 1 3 OPEN 2* 0.2 /
-/
-{schedule}END
+{completions}{schedule}END
 """
 
 
@@ -97,13 +95,15 @@ def write_deck(folder, **parts):
     return path
 
 
-def observe(deck, keys, days, **settings):
+def observe(deck, keys, days, parameters=None, **settings):
     """A model of each key on each day. The observed values do not matter here."""
     keys, days = np.meshgrid(keys.split(), days)
     data = mpshm.Observations(
         np.ones(keys.size), 1.0, keys=keys.ravel().tolist(), days=days.ravel()
     )
-    return mpshm.forward_model("flow", deck=deck, observations=data, **settings)
+    return mpshm.forward_model(
+        "flow", deck=deck, observations=data, parameters=parameters, **settings
+    )
 
 
 def rock(seed=0):
@@ -127,3 +127,19 @@ def errors_by_key(model, properties, response, step=0.001):
         / np.linalg.norm(change[keys == key])
         for key in np.unique(keys)
     }
+
+
+def assert_exact(model, properties, tolerance=0.01, step=0.001):
+    """The equations hold at Flow's states, and the Jacobian predicts Flow's differences."""
+    response = model.simulate(properties)
+    balance = measure(response.run)
+    assert balance.residual < 1e-3
+    assert not [name for control in CONTROLS for name in balance.off_target(control)]
+    errors = errors_by_key(model, properties, response, step)
+    assert not {key: error for key, error in errors.items() if not error < tolerance}
+    return balance
+
+
+def assert_option_is_exact(folder, parts, keys):
+    model = observe(write_deck(folder, **parts), keys, [10, 30, 60, 90, 120])
+    return assert_exact(model, rock(), tolerance=0.03, step=0.0004)

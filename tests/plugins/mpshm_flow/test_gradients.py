@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from mpshm.deck import read_deck
-from mpshm_flow.diagnosis import measure
 from tests.plugins.mpshm_flow import small_decks as small
 from tests.plugins.mpshm_flow.small_decks import (
     BLACK_OIL,
@@ -15,7 +14,7 @@ from tests.plugins.mpshm_flow.small_decks import (
     INJECT_WATER,
     PRODUCE,
     STEPS,
-    errors_by_key,
+    assert_exact,
     observe,
 )
 
@@ -130,13 +129,6 @@ CASES = {
         "WOPR:P FOPT WBHP:I",
     ),
 }
-
-
-def assert_exact(model, properties, tolerance=0.01):
-    response = model.simulate(properties)
-    assert measure(response.run).residual < 1e-3
-    errors = errors_by_key(model, properties, response)
-    assert not {key: error for key, error in errors.items() if not error < tolerance}
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -79,7 +79,7 @@ def test_the_exported_deck_gives_the_evaluated_values(deck, tmp_path):
     np.testing.assert_allclose(exported, model.evaluate(rock()).values, rtol=1e-6)
 
 
-def test_a_cut_step_is_split_from_the_next_model_on(tmp_path):
+def test_a_cut_step_is_split_for_the_next_few_models(tmp_path):
     schedule = small.PRODUCE + small.INJECT_WATER + "TSTEP\n2 400 /\n"  # Flow takes a year at most
     model = observe(write_deck(tmp_path, schedule=schedule), KEYS, [402])
     model.memory.update(steps=[2.0, 402.0], most_steps=20)
@@ -90,11 +90,13 @@ def test_a_cut_step_is_split_from_the_next_model_on(tmp_path):
     later = model.simulate(rock(1))
     assert later.run.cut == []
     assert len(later.run.days) > 2
+    whole = [len(model.simulate(rock(seed)).run.days) == 2 for seed in range(2, 12)]
+    assert np.flatnonzero(whole).tolist() == [2, 9]  # cut again, so split for twice as long
 
 
-def test_flows_own_error_lines_are_reported(tmp_path):
+def test_a_keyword_that_flow_refuses_is_named(tmp_path):
     model = observe(write_deck(tmp_path, runspec="OIL\nWATER\nNINEPOIN\n"), KEYS, [30])
-    with pytest.raises(SimulationError, match=r"(?s)Flow failed.*NINEPOIN"):
+    with pytest.raises(InputError, match="Flow does not support NINEPOIN"):
         model.evaluate(rock())
 
 

@@ -7,6 +7,7 @@ import pytest
 from mpshm import SimulationError
 from mpshm_flow.adjoint import sweep
 from mpshm_flow.linear import system
+from mpshm_flow.linear.gmres import Gmres
 from mpshm_flow.output import restart
 from tests.plugins.mpshm_flow.small_decks import FAULTED, observe
 
@@ -53,9 +54,20 @@ def test_double_precision_takes_over_where_single_stalls(response, direct, monke
     assert row_errors(first[None], direct[:1]) < 1e-7
 
 
+@pytest.mark.parametrize("complete_up_to", [0, 10**6])
+def test_a_stronger_solver_takes_over_from_multigrid(response, direct, monkeypatch, complete_up_to):
+    monkeypatch.setattr(system, "DIRECT_UP_TO", 0)
+    monkeypatch.setattr(system, "COMPLETE_FALL_BACK_UP_TO", complete_up_to)
+    monkeypatch.setattr(Gmres, "cycle", lambda self, _, units, goals: np.full_like(units, np.nan))
+    last = response.pullback(np.eye(len(direct))[-1])["permx"]
+    assert row_errors(last[None], direct[-1:]) < 1e-3
+
+
 def test_a_solver_that_gets_nowhere_says_so(response, direct, monkeypatch):
     monkeypatch.setattr(system, "DIRECT_UP_TO", 0)
-    monkeypatch.setattr(system, "MOST_CYCLES", 0)
+    monkeypatch.setattr(system, "COMPLETE_FALL_BACK_UP_TO", 0)
+    monkeypatch.setattr(system, "MOST_CYCLES", 1)
+    monkeypatch.setattr(sweep, "GRADIENT_TOLERANCE", 1e-30)
     with pytest.raises(SimulationError, match="did not converge"):
         response.pullback(np.ones(len(direct)))
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mpshm.numerics import Array, Dual
 from mpshm_flow.physics.cells import Cells
-from mpshm_flow.physics.dual import Array, Dual
 
 
 @dataclass(frozen=True)
