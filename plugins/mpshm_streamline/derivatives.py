@@ -19,7 +19,7 @@ class Run:
     def __init__(
         self, simulator: Simulator, observed: Vectors, properties: Mapping[str, Array]
     ) -> None:
-        self._simulator, self._observed = simulator, observed
+        self.simulator, self._observed = simulator, observed
         self._properties = {name: np.array(values) for name, values in properties.items()}
         self.rock = simulator.mesh.rock(properties)
         self.records = simulator.run(self.rock, simulator.observed_stages, derivatives=True)
@@ -32,13 +32,15 @@ class Run:
         return self.pullback_many(np.eye(len(self.values)))
 
     def pullback_many(self, weights: Array) -> dict[str, Array]:
-        mesh, weights = self._simulator.mesh, np.asarray(weights, float)
+        mesh, weights = self.simulator.mesh, np.asarray(weights, float)
+        if not self._properties:
+            return {}
         chain, shape = mesh.derivatives(self._properties), mesh.deck.grid.shape
         result = {name: np.zeros((len(weights), np.prod(shape))) for name in chain}
         for blocks, width in self._sweeps(weights):
             padded = [np.pad(weights[rows], [(0, width - len(rows)), (0, 0)]) for rows in blocks]
             seeds = self._observed.seeds(self.records, np.concatenate(padded))
-            bars = self._simulator.pull_back(
+            bars = self.simulator.pull_back(
                 self.rock, self.records, np.split(seeds, len(blocks), 3)
             )
             for rows, bar in zip(blocks, bars, strict=True):

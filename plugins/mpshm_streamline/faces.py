@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from mpshm.deck import Deck
+from mpshm.deck import Deck, face_vectors, fault_sides, half_transmissibilities
 from mpshm_streamline.arrays import Array
 
 _ACROSS = (np.arange(16) + 0.5) / 16
@@ -17,8 +17,8 @@ _SLIVER = 1e-4
 @dataclass(frozen=True)
 class Faces:
     """`cells` `(m, 2)` are flat indices, the second further along `axis`. A face's
-    transmissibility is `1 / sum(1 / (halves * k))`, with `k` each cell's permeability along
-    the axis, times NTG for i and j.
+    transmissibility is `multiplier / sum(1 / (halves * k))`, with `k` each cell's permeability
+    along the axis, times NTG for i and j.
     """
 
     cells: Array
@@ -27,6 +27,7 @@ class Faces:
 
 
 def find_faces(deck: Deck) -> Faces:
+    """Those between active cells, sealed or not."""
     corners = deck.geometry.corners().reshape(-1, 2, 2, 2, 3)
     active = deck.grid.active.ravel()
     index = np.arange(active.size).reshape(deck.grid.shape)
@@ -35,10 +36,9 @@ def find_faces(deck: Deck) -> Faces:
         low, high = (np.take(corners, end, axis=axis + 1) for end in (0, 1))
         near, far = np.delete(index, -1, axis), np.delete(index, 0, axis)
         a, b, share = (_stacked if axis == 2 else _side_by_side)(near, far, high, low, active)
-        area = share[:, None] * _area(high[a])
-        halves = np.c_[_half(area, high[a], corners[a]), _half(area, low[b], corners[b])]
-        forwards, backwards = _multipliers(deck, axis)
-        halves *= (forwards[a] * backwards[b])[:, None]
+        area, forwards = face_vectors(corners[a], axis, 1)
+        reaches = np.stack([forwards, face_vectors(corners[b], axis, 0)[1]], axis=1)
+        halves = share[:, None] * half_transmissibilities(area[:, None], reaches)
         keep = (halves > 0).all(axis=1)
         parts.append((np.c_[a, b][keep], np.full(keep.sum(), axis), halves[keep]))
     return Faces(*(np.concatenate(column) for column in zip(*parts, strict=True)))
@@ -80,27 +80,36 @@ def _side_by_side(
     return a, b, share
 
 
-def _area(faces: Array) -> Array:
-    return 0.5 * np.cross(faces[:, 1, 1] - faces[:, 0, 0], faces[:, 1, 0] - faces[:, 0, 1])
+def same_faces(one: Deck, other: Deck) -> bool:
+    """Whether a deck has the same faces at two sets of its parameters."""
+    return one.records("PINCH") == other.records("PINCH") and all(
+        np.array_equal(getattr(one.geometry, name), getattr(other.geometry, name))
+        for name in ("centres", "sizes", "volumes")
+    )
 
 
-def _half(area: Array, faces: Array, corners: Array) -> Array:
-    """`|A . d| / |d|^2`, with d from the middle of the cell to the middle of its face."""
-    reach = faces.mean(axis=(1, 2)) - corners.mean(axis=(1, 2, 3))
-    return np.abs((area * reach).sum(axis=1)) / (reach**2).sum(axis=1)
+def multipliers(deck: Deck, faces: Faces) -> Array:
+    """By face: the product of MULTX and its like, and of the faults' multipliers."""
+    sides = (faces.cells, faces.axis[:, None], np.array([1, 0]))
+    by_side = np.ones((*deck.grid.shape, 3, 2))
+    for axis, letter in enumerate("XYZ"):
+        for side, suffix in enumerate(("-", "")):
+            if (given := deck.array(f"MULT{letter}{suffix}")) is not None:
+                by_side[..., axis, side] = given
+    product = by_side.reshape(-1, 3, 2)[sides].prod(axis=1)
+    for (_, fault), factor in _fault_multipliers(deck).items():
+        product *= factor ** fault_sides(deck, fault).reshape(-1, 3, 2)[sides].sum(axis=1)
+    return product
 
 
-def _multipliers(deck: Deck, axis: int) -> list[Array]:
-    """Each cell's multiplier on its far and on its near face, faults included."""
-    both = []
-    for suffix in ("", "-"):
-        given = deck.array(f"MULT{'XYZ'[axis]}{suffix}")
-        both.append(np.ones(deck.grid.shape) if given is None else given.astype(float))
-    factors = deck.records("MULTFLT")
-    for fault in deck.records("FAULTS"):
-        face = fault["FACE"].upper()
-        named = [f["factor"] for f in factors if fnmatchcase(fault["NAME"], f["fault"])]
-        if named and face[0] in ("XI", "YJ", "ZK")[axis]:
-            box = tuple(slice(fault[f"I{x}1"] - 1, fault[f"I{x}2"]) for x in "XYZ")
-            both[face.endswith("-")][box] *= named[-1]
-    return [values.ravel() for values in both]
+def _fault_multipliers(deck: Deck) -> dict[tuple[str, str], float]:
+    """By section and fault. A section's last value holds, and EDIT's acts on top of GRID's."""
+    faults = dict.fromkeys(record["NAME"] for record in deck.records("FAULTS"))
+    return {
+        (entry.section, fault): record["factor"]
+        for entry in deck.entries
+        if entry.name == "MULTFLT"
+        for record in entry.records
+        for fault in faults
+        if fnmatchcase(fault, record["fault"])
+    }

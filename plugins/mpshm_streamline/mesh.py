@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from mpshm.deck import Connection, Deck
 from mpshm_streamline.arrays import Array
 from mpshm_streamline.dissection import dissect
-from mpshm_streamline.faces import find_faces
+from mpshm_streamline.faces import Faces, find_faces, multipliers, same_faces
 
 PERMEABILITIES = ("permx", "permy", "permz")
 _TINY = 1e-30
@@ -27,22 +27,40 @@ class Rock:
     well_index: Array
 
 
-class Mesh:
-    """Active cells, numbered for the factorisation; `flat` gives their place in the grid."""
+class Numbering:
+    """The active cells and the `open_faces`, in the order of the factorisation."""
 
-    def __init__(self, deck: Deck, connections: Sequence[Connection]) -> None:
-        self.deck, self._connections = deck, connections
-        faces, active = find_faces(deck), deck.grid.active
-        number = active.ravel().cumsum() - 1
-        self.blocks = dissect(np.argwhere(active), number[faces.cells])
+    def __init__(self, active: Array, faces: Faces, open_faces: Array) -> None:
+        self.faces, self.open_faces = faces, open_faces
+        number, cells = active.ravel().cumsum() - 1, faces.cells[open_faces]
+        self.blocks = dissect(np.argwhere(active), number[cells])
         self.flat = np.flatnonzero(active)[np.concatenate([block.cells for block in self.blocks])]
-        self.size = len(self.flat)
-        number[self.flat] = np.arange(self.size)
-        order = np.argsort(number[faces.cells].min(axis=1), kind="stable")
-        self.pairs = number[faces.cells[order]]
-        self.axis = faces.axis[order]
-        self._halves = faces.halves[order] * deck.units.permeability
-        self.perforated = number.reshape(active.shape)[*np.array([c.cell for c in connections]).T]
+        number[self.flat] = np.arange(len(self.flat))
+        self.face_order = open_faces[np.argsort(number[cells].min(axis=1), kind="stable")]
+        self.pairs = number[faces.cells[self.face_order]]
+        self.of_cell = number.reshape(active.shape)
+
+
+class Mesh:
+    """The network of active cells; `flat` gives their place in the grid.
+
+    What has not changed is taken from the mesh `like` it: the same deck's, at other parameters.
+    """
+
+    def __init__(
+        self, deck: Deck, connections: Sequence[Connection], like: "Mesh | None" = None
+    ) -> None:
+        self.deck, self._connections = deck, connections
+        known = like.numbering if like and same_faces(deck, like.deck) else None
+        faces = known.faces if known else find_faces(deck)
+        factors = multipliers(deck, faces)
+        if not (known and np.array_equal(known.open_faces, np.flatnonzero(factors))):
+            known = Numbering(deck.grid.active, faces, np.flatnonzero(factors))
+        self.numbering: Numbering = known
+        self.flat, self.pairs, order = known.flat, known.pairs, known.face_order
+        self.size, self.axis = len(self.flat), faces.axis[order]
+        self._halves = faces.halves[order] * factors[order, None] * deck.units.permeability
+        self.perforated = known.of_cell[*np.array([c.cell for c in connections]).T]
         self.depth = self.cells(deck.geometry.centres[..., 2])
         self.own_volume = self.cells(deck.array("PORV"))
         own = deck.properties
@@ -57,7 +75,7 @@ class Mesh:
         return Rock(
             self._bulk * np.maximum(self.cells(full["poro"] * full["ntg"]), 1e-9),
             1 / self._resistances(full).sum(axis=1),
-            self.deck.connection_factors(self._connections, full)[0],
+            self.deck.connection_factors(self._connections, properties)[0],
         )
 
     def _resistances(self, full: Mapping[str, Array]) -> Array:
@@ -71,7 +89,7 @@ class Mesh:
         at = {name: np.maximum(self.cells(field), _TINY) for name, field in full.items()}
         resistances = self._resistances(full)
         by_log = resistances / resistances.sum(axis=1, keepdims=True) ** 2
-        by_well = self.deck.connection_factors(self._connections, full)[1]
+        by_well = self.deck.connection_factors(self._connections, properties)[1]
         result = {name: self._blank() for name in properties}
         for source, values in at.items():
             along = {"ntg": self.axis < 2, "poro": self.axis < 0}.get(source)

@@ -1,13 +1,20 @@
 """The forward model."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mpshm import Context, Curve, ForwardModel, Observations, Response, UnsupportedError
+from mpshm import (
+    Context,
+    Curve,
+    ForwardModel,
+    Observations,
+    Response,
+    SimulationError,
+    UnsupportedError,
+)
 from mpshm.deck import DeckSettings, ObservedDeck
 from mpshm_streamline.arrays import Array
 from mpshm_streamline.derivatives import Run
@@ -36,55 +43,45 @@ class StreamlineModel(ForwardModel):
         self._bound = bound = ObservedDeck(settings, parameters=context.parameters)
         self.grid, self.observations, self.held_out = bound.grid, bound.observations, bound.held_out
         self.own_properties = bound.deck.properties
+        self.parameter_names = tuple(bound.deck.parameters)
+        self.least_pore_share = bound.deck.least_pore_share
         try:
             check_scope(bound, context.properties)
             self._simulator = Simulator(bound)
         except UnsupportedError as reason:
-            raise UnsupportedError(
-                f"The streamline model cannot stand in for {bound.deck.path.name}: {reason}."
-            ) from None
-        self._curve_keys = [key for key in bound.curve_keys if is_known(key)]
-        self._observed = self._vectors(self.observations)
-
-    def _vectors(self, data: Observations) -> Vectors:
-        assert data.keys is not None and data.days is not None
-        return Vectors(self._simulator, data.keys, data.days)
+            raise UnsupportedError(self._refusal(reason)) from None
+        self._observed = _vectors(self._simulator, self.observations)
 
     def simulate(self, properties: Properties) -> Response:
-        run = Run(self._simulator, self._observed, properties)
+        run = Run(*self._at(properties))
         return Response(run.values, run.pullback, run.jacobian, run.pullback_many)
 
     def evaluate(self, properties: Properties) -> Response:
-        simulator, days = self._simulator, np.asarray(self._bound.report_days)
-        rock = simulator.mesh.rock(properties)
+        simulator, observed, cells = self._at(properties)
+        rock = simulator.mesh.rock(cells)
         records = simulator.run(rock, len(simulator.stages), derivatives=False)
-        keys = self._curve_keys
-        series = self._curves.values(records).reshape(len(keys), -1)
-        label = self._bound.deck.units.label
+        days = np.asarray(self._bound.report_days)
+        keys = [key for key in self._bound.curve_keys if is_known(key)]
+        curves = Vectors(simulator, [k for k in keys for _ in days], np.tile(days, len(keys)))
+        series, label = curves.values(records).reshape(len(keys), -1), self._bound.deck.units.label
         return Response(
-            self._observed.values(records[: simulator.observed_stages]),
-            held_out=self._vectors(self.held_out).values(records) if self.held_out else None,
+            observed.values(records[: simulator.observed_stages]),
+            held_out=_vectors(simulator, self.held_out).values(records) if self.held_out else None,
             curves={k: Curve(days, row, label(k)) for k, row in zip(keys, series, strict=True)},
         )
-
-    @cached_property
-    def _curves(self) -> Vectors:
-        days, keys = self._bound.report_days, self._curve_keys
-        return Vectors(self._simulator, [k for k in keys for _ in days], np.tile(days, len(keys)))
 
     def figures(self, properties: Properties, response: Response) -> "dict[str, Figure]":
         from mpshm_streamline.figures import draw  # matplotlib is slow to import
 
-        run = Run(self._simulator, self._observed, properties)
-        permx = self._bound.deck.complete(properties)["permx"]
-        return draw(self._simulator, run.records, permx)
+        simulator, observed, cells = self._at(properties)
+        permx = simulator.mesh.deck.complete(cells)["permx"]
+        return draw(simulator, Run(simulator, observed, cells).records, permx)
 
     def diagnose(self, properties: Properties, response: Response) -> list[str]:
-        notes = self._bound.notes()
-        if self._simulator.fluids.has_capillarity:
+        notes, run = self._bound.notes(), Run(*self._at(properties))
+        if run.simulator.fluids.has_capillarity:
             notes.append("The streamline model holds capillary pressure at its initial values.")
-        run = Run(self._simulator, self._observed, properties)
-        share = self._simulator.expansion_share(run.records)
+        share = run.simulator.expansion_share(run.records)
         if share > _NOTABLE_EXPANSION:
             notes.append(
                 f"Compressibility makes up {share:.0%} of the wells' flow; the streamline model "
@@ -97,3 +94,23 @@ class StreamlineModel(ForwardModel):
 
     def input_files(self) -> list[Path]:
         return self._bound.input_files()
+
+    def _at(self, inputs: Properties) -> tuple[Simulator, Vectors, Properties]:
+        """The simulator and its data at the parameters among the inputs; and the other inputs."""
+        bound, cells = self._bound.at(inputs)
+        if bound.deck is self._bound.deck:
+            return self._simulator, self._observed, cells
+        try:
+            simulator = Simulator(bound, like=self._simulator)
+        except UnsupportedError as reason:
+            values = ", ".join(f"{name} = {x:g}" for name, x in bound.deck.parameters.items())
+            raise SimulationError(self._refusal(f"with {values}, {reason}"), 0) from None
+        return simulator, _vectors(simulator, self.observations), cells
+
+    def _refusal(self, reason: object) -> str:
+        return f"The streamline model cannot stand in for {self._bound.deck.path.name}: {reason}."
+
+
+def _vectors(simulator: Simulator, data: Observations) -> Vectors:
+    assert data.keys is not None and data.days is not None
+    return Vectors(simulator, data.keys, data.days)

@@ -13,6 +13,7 @@ from mpshm import UnsupportedError
 from mpshm_streamline import darcy
 from mpshm_streamline.arrays import Array
 from mpshm_streamline.cholesky import Cholesky
+from mpshm_streamline.dissection import Block
 from mpshm_streamline.fluids import Fluids
 from mpshm_streamline.mesh import Mesh, Rock
 from mpshm_streamline.schedule import Stage
@@ -25,9 +26,14 @@ _LEAST_COMPRESSIBILITY = 1e-13
 
 
 class Pressure:
-    """What all of a deck's pressure equations share. `horizon` is the observed period."""
+    """What all of a deck's pressure equations share. `horizon` is the observed period.
 
-    def __init__(self, mesh: Mesh, fluids: Fluids, wells: Wells, horizon: float) -> None:
+    The structure of the factor is taken from the one `like` it, if that fits.
+    """
+
+    def __init__(
+        self, mesh: Mesh, fluids: Fluids, wells: Wells, horizon: float, like: "Pressure | None"
+    ) -> None:
         self.cells, self.fluids, self.wells = mesh.perforated, fluids, wells
         a, b = mesh.pairs.T
         trickle = np.minimum(mesh.own_volume[a], mesh.own_volume[b]) / horizon
@@ -39,7 +45,13 @@ class Pressure:
             np.c_[np.maximum(a, b), np.minimum(a, b)],
             np.c_[border.ravel(), mesh.perforated.repeat(2)],
         ]
-        self.cholesky = Cholesky(mesh.blocks, entries, 2 * len(wells.names))
+        self._blocks: list[Block] = mesh.numbering.blocks
+        self._entries: Array = entries
+        self.cholesky: Cholesky = (
+            like.cholesky
+            if like and like._blocks is self._blocks and np.array_equal(like._entries, entries)
+            else Cholesky(self._blocks, entries, 2 * len(wells.names))
+        )
         if 8 * self.cholesky.size > MAX_FACTOR_BYTES:
             raise UnsupportedError(
                 f"its {mesh.size:,} active cells need {8e-9 * self.cholesky.size:.1f} GB for "

@@ -1,13 +1,15 @@
-"""When pressure is solved, and the transport steps in between. They depend on the deck alone."""
+"""When pressure is solved, and the transport steps in between. No input changes them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from mpshm.deck import ObservedDeck
 from mpshm_streamline.arrays import Array
 from mpshm_streamline.fluids import Fluids
+from mpshm_streamline.placeholders import days_with_placeholders
 from mpshm_streamline.wells import Controls, Wells
 
 DAY = 86400.0
@@ -36,6 +38,11 @@ def plan(bound: ObservedDeck, wells: Wells, fluids: Fluids) -> list[Stage]:
     horizon = last_observed(bound)
     ends = np.array(list(_step_ends(bound.report_days, horizon)))
     in_force = [bound.deck.wells_at(day) for day in ends]
+    # Two periods that are alike at some values of the parameters must not merge there.
+    marked = days_with_placeholders(bound.deck)
+    changes = [
+        a != b or day in marked for day, (a, b) in zip(ends[:-1], pairwise(in_force), strict=True)
+    ]
     stages: list[Stage] = []
     since, start = 0, 0.0
     for n, day in enumerate(ends):
@@ -43,13 +50,13 @@ def plan(bound: ObservedDeck, wells: Wells, fluids: Fluids) -> list[Stage]:
         if not (
             n + 1 == len(ends)
             or day == horizon
-            or in_force[n + 1] != in_force[n]
+            or changes[n]
             # Mobility changes fastest at first, around the injectors.
             or elapsed >= _ROUNDING * np.clip(start / 3, longest / 5, longest)
             or (elapsed >= longest / 4 and np.isclose(observed, day).any())
         ):
             continue
-        if since == 0 or in_force[since] != in_force[since - 1]:
+        if since == 0 or changes[since - 1]:
             controls = wells.controls(in_force[since], fluids)
             stages.append(Stage(start, np.empty(0), elapsed * DAY, controls))
         steps = np.diff(ends[since : n + 1], prepend=start) * DAY

@@ -7,6 +7,7 @@ import numpy as np
 
 from mpshm import UnsupportedError
 from mpshm.deck import Deck, ObservedDeck, Well
+from mpshm_streamline.placeholders import check_placeholders
 from mpshm_streamline.schedule import last_observed
 from mpshm_streamline.vectors import is_known
 from mpshm_streamline.wells import RATE_LIMITS, flowing
@@ -49,13 +50,14 @@ def check_scope(bound: ObservedDeck, matched: Collection[str]) -> None:
     if "PORV" in deck.keywords | _operands(deck, "EQUALS EQUALREG") and {"poro", "ntg"} & {
         *matched
     }:
-        raise UnsupportedError("it sets PORV, which hides the facies' porosity and NTG")
+        raise UnsupportedError("it sets PORV, which hides the matched porosity and NTG")
     if "PINCH" in deck.keywords and _has_gaps(deck):
         raise UnsupportedError("it may have connections across pinched-out cells (PINCH)")
     for well in {id(w): w for period in deck.periods for w in period.wells.values()}.values():
         if flowing(well, deck):
             _check_well(well)
     _check_drive(deck, last_observed(bound))
+    check_placeholders(deck)
     for data in (bound.observations, bound.held_out):
         if unknown := [key for key in (data and data.keys) or () if not is_known(key)]:
             raise UnsupportedError(

@@ -29,14 +29,18 @@ class Record:
 
 
 class Simulator:
-    def __init__(self, bound: ObservedDeck) -> None:
+    """One deck. It is set up sooner from a simulator `like` it: that of other parameters."""
+
+    def __init__(self, bound: ObservedDeck, like: "Simulator | None" = None) -> None:
         self.wells = Wells(bound.deck)
-        self.mesh = Mesh(bound.deck, self.wells.connections)
+        self.mesh: Mesh = Mesh(bound.deck, self.wells.connections, like.mesh if like else None)
         self.fluids = Fluids(bound.deck, self.mesh)
         self.stages = plan(bound, self.wells, self.fluids)
         horizon = last_observed(bound)
         self.observed_stages = 1 + [stage.day for stage in self.stages].index(horizon)
-        self.pressure = Pressure(self.mesh, self.fluids, self.wells, horizon * DAY)
+        self.pressure: Pressure = Pressure(
+            self.mesh, self.fluids, self.wells, horizon * DAY, like.pressure if like else None
+        )
         self._transport = Transport(self.mesh, self.fluids.tables, self.pressure.network)
 
     @one_thread()

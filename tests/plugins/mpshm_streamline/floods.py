@@ -1,6 +1,7 @@
 """Small waterflood decks, and observations of every kind of key."""
 
 import numpy as np
+import pytest
 
 import mpshm
 
@@ -166,6 +167,35 @@ def build(folder, text=None, name="streamline", keys=KEYS, days=DAYS, **settings
 def by_key(model, values):
     keys = np.array(model.observations.keys)
     return {key: values[keys == key] for key in dict.fromkeys(keys)}
+
+
+def errors(ours, flows):
+    """By key: against the drawdown, not the pressure; and water against all of the liquid."""
+    found = {}
+    for key, expected in flows.items():
+        scale = expected - 200 * (expected > 0) if "BHP" in key else expected
+        if "CT" in key:
+            scale = np.ones_like(expected)
+        elif "WWPR" in key:
+            scale = expected + flows[key.replace("WWPR", "WOPR")]
+        found[key] = np.linalg.norm(ours[key] - expected) / np.linalg.norm(scale)
+    return found
+
+
+def assert_jacobian_is_exact(model, inputs, step=3e-6):
+    """Against central differences in each cell property, key by key."""
+    response = model.simulate(inputs)
+    sizes, jacobians = by_key(model, response.values), response.jacobian()
+    assert set(jacobians) == {name for name, values in inputs.items() if np.ndim(values)}
+    for name, jacobian in jacobians.items():
+        push = inputs[name] * np.random.default_rng(2).normal(size=SHAPE)
+        up, down = (
+            model.simulate(inputs | {name: inputs[name] + s * push}).values for s in (step, -step)
+        )
+        predicted = by_key(model, np.tensordot(jacobian, push, 3))
+        for key, expected in by_key(model, (up - down) / (2 * step)).items():
+            allowed = 1e-4 * np.abs(expected).max() + 1e-6 * np.abs(sizes[key]).max()
+            assert predicted[key] == pytest.approx(expected, abs=allowed), (name, key)
 
 
 FAULTED = deck_text(

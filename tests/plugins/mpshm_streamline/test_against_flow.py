@@ -33,15 +33,7 @@ def test_every_key_follows_flow(tmp_path, name):
         floods.by_key(model, model.evaluate(properties).values)
         for model in (floods.build(tmp_path, DECKS[name], kind) for kind in ("streamline", "flow"))
     )
-    errors = {}
-    for key, expected in flows.items():
-        # Against the drawdown, not the pressure; and water against all of the liquid.
-        scale = expected - 200 * (expected > 0) if "BHP" in key else expected
-        if "CT" in key:
-            scale = np.ones_like(expected)
-        elif "WWPR" in key:
-            scale = expected + flows[key.replace("WWPR", "WOPR")]
-        errors[key] = np.linalg.norm(ours[key] - expected) / np.linalg.norm(scale)
+    errors = floods.errors(ours, flows)
     for key, error in errors.items():
         # With every well on a rate, the level of pressure sums up small errors in voidage.
         assert error < (0.25 if "BHP" in key and name == "history wells" else 0.15), key

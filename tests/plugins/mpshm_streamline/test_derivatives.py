@@ -15,19 +15,7 @@ def fields(*names):
 @pytest.mark.parametrize("text", [floods.FAULTED, floods.deck_text(floods.HISTORY_WELLS)], ids="FH")
 @pytest.mark.parametrize("names", [("permx", "poro", "ntg"), ("permx", "permy", "permz")])
 def test_jacobian_matches_central_differences_for_every_key(tmp_path, text, names):
-    model, properties = floods.build(tmp_path, text), fields(*names)
-    response, step = model.simulate(properties), 3e-6
-    sizes = floods.by_key(model, response.values)
-    for name, jacobian in response.jacobian().items():
-        push = properties[name] * np.random.default_rng(2).normal(size=floods.SHAPE)
-        up, down = (
-            model.simulate(properties | {name: properties[name] + s * push}).values
-            for s in (step, -step)
-        )
-        predicted = floods.by_key(model, np.tensordot(jacobian, push, 3))
-        for key, expected in floods.by_key(model, (up - down) / (2 * step)).items():
-            allowed = 1e-4 * np.abs(expected).max() + 1e-6 * np.abs(sizes[key]).max()
-            assert predicted[key] == pytest.approx(expected, abs=allowed), (name, key)
+    floods.assert_jacobian_is_exact(floods.build(tmp_path, text), fields(*names))
 
 
 def test_pullbacks_agree_with_the_jacobian_however_the_work_is_split(tmp_path, monkeypatch):
