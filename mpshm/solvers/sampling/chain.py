@@ -44,10 +44,6 @@ class Walk(Search):
     score_step = 0.3
 
     @property
-    def sampling(self) -> bool:
-        return False
-
-    @property
     def burn_in(self) -> int:
         """The iterations before the first that counts."""
         return int(self.settings.burn_in * self.iterations) if self.sampling else self.iterations

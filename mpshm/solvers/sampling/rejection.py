@@ -24,6 +24,10 @@ class Rejection(Search):
     remembered = (*Search.remembered, "least_energy", "least_handicap")
     least_energy = least_handicap = float("inf")
 
+    @property
+    def sampling(self) -> bool:
+        return True
+
     def step(self, rng: np.random.Generator) -> tuple[float, ...]:
         candidate = self.evaluate(*self.draw(rng))
         if candidate is None:

@@ -33,7 +33,8 @@ class SearchSettings(Settings):
 class Candidate:
     """A model that has been run. `scores` vary its properties within each facies.
 
-    `misfit` is the reported data misfit and `energy` the balanced one, which decides.
+    `misfit` is the reported data misfit. `energy` decides: for a sampler it is minus the log
+    likelihood, and for an optimiser the balanced misfit.
     """
 
     codes: Array
@@ -138,6 +139,11 @@ class Search(ABC):
         return False
 
     @property
+    def sampling(self) -> bool:
+        """Whether it draws from the posterior. If not, it optimises."""
+        return False
+
+    @property
     def done(self) -> float:
         return self.iteration / self.iterations
 
@@ -163,7 +169,8 @@ class Search(ABC):
             self._error = error
             return None
         self.cost = max(likelihood.simulations - before, 1)
-        return Candidate(codes, scores, fit.misfit, fit.balanced, fit.matched, fit)
+        energy = fit.weighted if self.sampling else fit.balanced
+        return Candidate(codes, scores, fit.misfit, energy, fit.matched, fit)
 
     def begin(self) -> None:
         """Find a start that runs, and plan the iterations."""

@@ -1,6 +1,7 @@
 """The samplers against a posterior that can be written down."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -77,3 +78,38 @@ def test_marginals_are_those_of_the_enumerated_posterior(name, spread, table, so
     assert len(list(journal.read("samples"))) == solution.statistics["samples"] == 40
     assert len(list(journal.read("samples_poro"))) == (40 if spread else 0)
     assert arrays["snapshots"].shape == (20, CELLS, 1, 1)
+
+
+class Repeats(mpshm.ForwardModel):
+    """Measures the last cell forty times."""
+
+    name = "repeats"
+    properties = ("poro",)
+    observations = mpshm.Observations(np.full(40, 0.3), 0.5)
+
+    def simulate(self, properties):
+        return mpshm.Response(np.full(40, properties["poro"].ravel()[-1]))
+
+
+@pytest.mark.parametrize(
+    ("name", "weight", "table"),
+    [
+        ("metropolis", 1.0, {"burn_in": 0.05}),
+        ("iterative_resampling", 1.0, {"burn_in": 0.05, "mode": "sample", "fraction": 0.4}),
+        ("rejection", 0.7, {}),
+    ],
+)
+def test_tables_of_different_sizes_give_the_true_posterior(name, weight, table, solve):
+    single = problem(0.0)
+    repeats = DataTerm(Repeats(None, mpshm.Context(single.grid)), weight)
+    joint = replace(single, likelihood=Likelihood([*single.likelihood.terms, repeats]))
+    poro = 0.1 + 0.2 * MODELS
+    few = 0.5 * np.sum(((poro @ OPERATOR.T - DATA) / ERROR) ** 2, axis=1)
+    many = 0.5 * 40 * ((poro[:, -1] - 0.3) / 0.5) ** 2
+
+    def sand(share):
+        return np.average(MODELS, axis=0, weights=PRIOR * np.exp(-few - share * many))
+
+    assert np.abs(sand(weight) - sand(weight * 2 / 40)).max() > 0.4  # balancing would show
+    found = solve(name, joint, iterations=4000, **table).arrays["probability"][1].ravel()
+    np.testing.assert_allclose(found, sand(weight), atol=0.08)
