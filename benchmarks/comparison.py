@@ -99,7 +99,6 @@ def compare(source, folder, methods):
         scores = (
             [misfit(flow, permx) for permx in found],
             [known_patterns(case.geology, (share > 0.5).astype(int)) for share in shares],
-            [np.mean(np.abs(share - 0.5) < 0.3) for share in shares],
             [misfit(later, permx) for permx in found],
         )
         yield method, runs, seconds, *(float(np.median(score)) for score in scores)
@@ -114,15 +113,7 @@ def main():
         rows = tune(mpshm.load_case(source / "case.toml"))
         print_table(("Members", "Steps", "Reach", "Median misfit"), rows)
         return
-    header = (
-        "Method",
-        "Flow runs",
-        "Seconds",
-        "Misfit",
-        "Known patterns",
-        "In between",
-        "Forecast",
-    )
+    header = ("Method", "Flow runs", "Seconds", "Misfit", "Known patterns", "Forecast")
     with tempfile.TemporaryDirectory() as folder:
         print_table(header, compare(source, Path(folder), arguments.methods))
 

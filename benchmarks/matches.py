@@ -13,7 +13,7 @@ from benchmarks.harness import peak_gigabytes, print_table, public_data
 
 HEADER = (
     *("Case", "N", "Misfit", "Rounded", "Runs", "Proxy runs"),
-    *("In between", "Known patterns", "Largest bodies", "Seconds"),
+    *("Variation", "Known patterns", "Largest bodies", "Seconds"),
 )
 
 
@@ -43,7 +43,7 @@ def rows(name, case, out):
     for one in result.members:
         yield (
             *(f"{name} {one.name}", result.observations, one.data_misfit, one.rounded_data_misfit),
-            *(one.simulations, one.proxy_simulations, one.in_between, one.known_patterns),
+            *(one.simulations, one.proxy_simulations, one.variation, one.known_patterns),
             *(largest_bodies(one.facies), one.seconds),
         )
     if len(result.members) > 1:
