@@ -5,7 +5,8 @@ from scipy.linalg import cholesky, toeplitz
 
 import mpshm
 from benchmarks.harness import print_table
-from mpshm.geostats.two_point import invert_traces, sequential_gaussian
+from mpshm.geostats.inversion import invert_traces
+from mpshm.geostats.two_point import sequential_gaussian
 from mpshm_seismic import angle_stacks, ricker
 
 VARIOGRAM = mpshm.Variogram(ranges=(20, 20, 8))

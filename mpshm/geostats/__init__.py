@@ -1,4 +1,4 @@
-"""Simulators of prior models, from training images or variograms.
+"""Simulators of prior models, from training images or variograms; volumes; trace inversion.
 
 The public names are listed in `__init__.pyi` and load on first use.
 """

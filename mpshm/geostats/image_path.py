@@ -23,7 +23,7 @@ STEADYING_CELLS = 50.0
 """The servo sees the target in this many cells more, so that the first few do not swing it."""
 
 
-class Search(NamedTuple):
+class ScanOptions(NamedTuple):
     """How a cell's probabilities are found: by SNESIM if `exact`, else by direct sampling."""
 
     exact: bool
@@ -88,7 +88,7 @@ def simulate_path(
     target: Array,
     servo: float,
     index: ImageIndex,
-    search: Search,
+    search: ScanOptions,
 ) -> None:
     """Draw the `(n, 3)` cells of `path`, with `(n, 2)` `uniforms` and `(n, facies)` `evidence`.
 

@@ -9,7 +9,7 @@ from pydantic import Field
 from mpshm.geostats import tau
 from mpshm.geostats.contract import Simulator
 from mpshm.geostats.image_index import NO_FACIES, index_images
-from mpshm.geostats.image_path import Search, find_flaws, simulate_path
+from mpshm.geostats.image_path import ScanOptions, find_flaws, simulate_path
 from mpshm.geostats.image_search import MAX_NEIGHBOURS
 from mpshm.model.arrays import UNKNOWN, Array
 from mpshm.model.errors import InputError
@@ -66,7 +66,7 @@ class ImageSimulator(Simulator):
         self._proportions = geology.proportions()
 
     @abstractmethod
-    def _search(self, words: int) -> Search:
+    def _scan_options(self, words: int) -> ScanOptions:
         """How to search images that are `words` long."""
 
     def _evidence(self, soft: Array) -> Array:
@@ -80,7 +80,7 @@ class ImageSimulator(Simulator):
             target, evidence = self._proportions, np.ones((len(path), len(facies)))
         else:
             target, evidence = soft[:, active].mean(axis=1), self._evidence(soft[:, *path.T]).T
-        search = self._search(self._index.last - self._index.first)
+        search = self._scan_options(self._index.last - self._index.first)
         steps = np.arange(len(path))
         for repair in range(self.settings.repairs + 1):
             # Drawn for every cell, so that a small change of `soft` changes few cells.
@@ -120,9 +120,9 @@ class Snesim(ImageSimulator):
     Settings = SnesimSettings
     takes_soft_data = True
 
-    def _search(self, words: int) -> Search:
+    def _scan_options(self, words: int) -> ScanOptions:
         settings = self.settings
-        return Search(
+        return ScanOptions(
             True, settings.neighbours, min(words, MAX_WORDS), float(settings.min_replicates)
         )
 
@@ -136,7 +136,7 @@ class DirectSampling(ImageSimulator):
     name = "direct_sampling"
     Settings = DirectSamplingSettings
 
-    def _search(self, words: int) -> Search:
+    def _scan_options(self, words: int) -> ScanOptions:
         settings = self.settings
         scanned = min(int(np.ceil(settings.scan * words)), MAX_WORDS)
-        return Search(False, settings.neighbours, scanned, threshold=settings.threshold)
+        return ScanOptions(False, settings.neighbours, scanned, threshold=settings.threshold)

@@ -96,10 +96,10 @@ def test_what_it_cannot_solve_is_refused_at_once(twin, tmp_path):
     with pytest.raises(mpshm.InputError, match="needs a variogram"):
         make_case(twin[2], prior={})
     (tmp_path / "logs.csv").write_text("i,j,k,density\n1,1,1,2200\n")
-    with pytest.raises(mpshm.InputError, match=r"logs\.csv has no column .*\(vp\)"):
+    with pytest.raises(mpshm.InputError, match=r"logs\.csv has no column named vp"):
         make_case(twin[2], logs=tmp_path / "logs.csv")
     (tmp_path / "logs.csv").write_text("i,j,k,vp\n1,1,1,\n")
-    with pytest.raises(mpshm.InputError, match="vp has no value"):
+    with pytest.raises(mpshm.InputError, match="'vp' holds no value"):
         make_case(twin[2], logs=tmp_path / "logs.csv")
     total = Total(mpshm.Settings(), mpshm.Context(GRID))
     with pytest.raises(mpshm.InputError, match="those of 'total' do not"):

@@ -1,4 +1,4 @@
-"""Geostatistics from wells and a variogram: estimation, simulation and volumes.
+"""Geostatistics from wells and a variogram: estimation and simulation.
 
 The public names are listed in `__init__.pyi` and load on first use.
 """

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mpshm.geostats.inversion.traces import FaciesTraces, GaussianTraces, Traces
 from mpshm.geostats.two_point.fields import LEADING_PROPERTY, correlate, varying_properties
-from mpshm.geostats.two_point.traces import FaciesTraces, GaussianTraces, Traces
 from mpshm.model.arrays import UNKNOWN, Array, Properties
 from mpshm.model.geology import Geology
 from mpshm.model.variogram import Variogram

@@ -4,45 +4,28 @@ from pathlib import Path
 
 import numpy as np
 
-from mpshm.formats.images import is_no_data
-from mpshm.formats.points import locate, read_points
+from mpshm.formats.points import read_point_properties
 from mpshm.geostats.two_point.fields import varying_properties
 from mpshm.model.arrays import UNKNOWN, Array, Properties
 from mpshm.model.errors import InputError
-from mpshm.model.facies import FRACTIONS, LOGARITHMIC
+from mpshm.model.facies import LOGARITHMIC
 from mpshm.model.geology import Geology
 
 
 def read_logs(path: Path, geology: Geology) -> dict[str, Array]:
-    """The mean of a point table's values in each cell, by property; NaN where there are none."""
-    table, grid = read_points(path), geology.grid
-    varying = varying_properties(geology)
-    columns = {name: column for name in varying if (column := table.find(name)) is not None}
-    if not columns:
+    """The mean of a file's values in each active cell, by property; NaN where there are none."""
+    varying, grid = varying_properties(geology), geology.grid
+    if not varying:
         raise InputError(
-            f"{path} has no column named after a property that varies within the facies "
-            f"({', '.join(varying) or 'none does'}). Give a property as {{mean = ..., sd = ...}}."
+            f"{path} cannot be honoured, since no property varies within the facies. Give a "
+            "property as {mean = ..., sd = ...}."
         )
-    places = locate(table, grid)
     logs = {}
-    for name, column in columns.items():
-        values = table.numbers(column, blank=True)
-        sums, counts = np.zeros((2, *grid.shape))
-        for row in np.flatnonzero(np.isfinite(values) & ~is_no_data(values)):
-            _check_value(name, values[row], table.where(int(row)))
-            sums[*places[row].T] += values[row]
-            counts[*places[row].T] += 1
-        logs[name] = sums / np.where((counts > 0) & grid.active, counts, np.nan)
+    for name, values in read_point_properties(path, grid, varying).items():
+        logs[name] = np.where(grid.active, values, np.nan)
         if np.isnan(logs[name]).all():
             raise InputError(f"{path}: {name} has no value in an active cell; remove the column.")
     return logs
-
-
-def _check_value(name: str, value: float, where: str) -> None:
-    if name in FRACTIONS and not 0 <= value <= 1:
-        raise InputError(f"{where}: {name} is {value:g}; give a fraction from 0 to 1.")
-    if name in LOGARITHMIC and value <= 0:
-        raise InputError(f"{where}: {name} is {value:g}; give a positive value.")
 
 
 def logged_scores(geology: Geology, logs: Properties) -> tuple[Array, dict[str, Array]]:

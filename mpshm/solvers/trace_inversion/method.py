@@ -3,8 +3,8 @@
 import numpy as np
 from pydantic import Field
 
+from mpshm.geostats.inversion.traces import Score, mismatch
 from mpshm.geostats.two_point.simulators import indicator_variogram
-from mpshm.geostats.two_point.traces import Score, mismatch
 from mpshm.model.arrays import Array, Properties
 from mpshm.model.errors import InputError
 from mpshm.model.settings import InputFile, Settings

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from mpshm.geostats.two_point.structure import trapped_depth
+from mpshm.geostats.volumes.structure import trapped_depth
 from mpshm.model.arrays import Array, Properties, size_text
 from mpshm.model.errors import InputError, suggestion
 from mpshm.model.grid import Grid

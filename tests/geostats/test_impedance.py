@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mpshm import InputError, Variogram
-from mpshm.geostats.two_point import invert_traces
+from mpshm.geostats.inversion import invert_traces
 from mpshm.geostats.two_point.fields import gaussian_field
 
 VARIOGRAM = Variogram(ranges=(15, 15, 6))

@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 from mpshm import Grid, InputError, Variogram
-from mpshm.geostats.two_point import (
+from mpshm.geostats import inversion, two_point, volumes
+from mpshm.geostats.volumes import (
     VolumeDistribution,
     depth_surfaces,
     gross_rock_volume,
@@ -134,3 +135,10 @@ def test_irregular_cells_count_with_their_own_sizes():
     sizes = np.random.default_rng(0).uniform(1, 5, (4, 3, 2, 3))
     found = reservoir_volumes(Grid((4, 3, 2)), [{}], poro=0.2, cell_sizes=sizes)
     assert found.gross == pytest.approx([sizes.prod(axis=-1).sum()])
+
+
+def test_volumes_and_inversion_can_also_be_imported_from_two_point():
+    assert len(volumes.__all__) == 6
+    for package in (volumes, inversion):
+        for name in package.__all__:
+            assert getattr(two_point, name) is getattr(package, name)

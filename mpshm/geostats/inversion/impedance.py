@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from mpshm.geostats.two_point.traces import GaussianTraces, Score, mismatch
+from mpshm.geostats.inversion.traces import GaussianTraces, Score, mismatch
 from mpshm.model.arrays import Array, size_text
 from mpshm.model.errors import InputError, suggestion
 from mpshm.model.variogram import Variogram

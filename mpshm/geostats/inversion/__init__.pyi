@@ -1,0 +1,1 @@
+from .impedance import invert_traces as invert_traces
