@@ -13,7 +13,7 @@ from pydantic import Field, PositiveFloat
 from mpshm.model.arrays import Array, Properties
 from mpshm.solvers.contract import Progress, State
 from mpshm.solvers.sampling import diagnostics, posterior
-from mpshm.solvers.sampling.search import Candidate, Search, SearchSettings
+from mpshm.solvers.sampling.search import Candidate, SearchSettings, StochasticSearch
 
 TARGET_ACCEPTANCE = 0.25
 TUNING_RATE = 0.15
@@ -37,10 +37,10 @@ def tuned(step: float, accepted: bool, least: float, most: float) -> float:
     return float(np.clip(nudged, least, most))
 
 
-class Walk(Search):
+class Walk(StochasticSearch):
     """Step sizes are tuned while optimising or burning in, and fixed while sampling."""
 
-    remembered: ClassVar[tuple[str, ...]] = (*Search.remembered, "score_step")
+    remembered: ClassVar[tuple[str, ...]] = (*StochasticSearch.remembered, "score_step")
     score_step = 0.3
 
     @property

@@ -13,7 +13,7 @@ from mpshm.solvers.contract import Problem, Progress
 from mpshm.solvers.sampling.blocks import Blocks, BlockSize
 from mpshm.solvers.sampling.chain import REDRAWS, TUNING_RATE
 from mpshm.solvers.sampling.histogram import PatternHistogram, prior_misfit, template_of
-from mpshm.solvers.sampling.search import Candidate, Search, SearchSettings
+from mpshm.solvers.sampling.search import Candidate, SearchSettings, StochasticSearch
 
 COOLING = (0.5, 0.005)
 """The first and last temperature of a stage, as shares of the median uphill step."""
@@ -37,13 +37,13 @@ def corner(data_misfits: Array, prior_misfits: Array) -> int:
     return int(np.argmin(np.sum(scaled**2, axis=0)))
 
 
-class FrequencyMatching(Search):
+class FrequencyMatching(StochasticSearch):
     """Each weight starts from the same model, and has a stage for each level, coarse to fine."""
 
     name = "frequency_matching"
     Settings = FrequencySettings
     default_iterations = 3000
-    remembered = (*Search.remembered, "stage", "uphill", "ends")
+    remembered = (*StochasticSearch.remembered, "stage", "uphill", "ends")
     stage = 0
     uphill = 0.0
     """A running median of the objective's uphill steps."""

@@ -8,10 +8,10 @@ from mpshm.model.arrays import Array
 from mpshm.model.errors import SimulationError
 from mpshm.solvers.sampling import posterior
 from mpshm.solvers.sampling.chain import SamplerSettings
-from mpshm.solvers.sampling.search import STEP, Candidate, Search
+from mpshm.solvers.sampling.search import STEP, Candidate, StochasticSearch
 
 
-class Rejection(Search):
+class Rejection(StochasticSearch):
     """The largest likelihood is known only at the end, when the kept draws are made again.
 
     A draw is kept if its handicap, `energy - temperature * exponential`, is at most the least
@@ -21,7 +21,7 @@ class Rejection(Search):
     name = "rejection"
     Settings = SamplerSettings
     default_iterations = 1000
-    remembered = (*Search.remembered, "least_energy", "least_handicap")
+    remembered = (*StochasticSearch.remembered, "least_energy", "least_handicap")
     least_energy = least_handicap = float("inf")
 
     @property

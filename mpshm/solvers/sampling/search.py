@@ -58,7 +58,7 @@ def _unpack(value: Any) -> Any:
     return [_unpack(item) for item in value] if isinstance(value, list) else value
 
 
-class Search(ABC):
+class StochasticSearch(ABC):
     """One member's run. An iteration runs the forward models at most once.
 
     Its random numbers depend on the seed and the iteration's number alone, and all else that
@@ -102,12 +102,7 @@ class Search(ABC):
     def check(cls, problem: Problem, settings: Any) -> None:
         if not problem.geology.free.any():
             raise InputError(f"Every active cell holds hard data, so '{cls.name}' has no work.")
-        least = 3 * len(problem.likelihood.terms)
-        if problem.max_simulations is not None and problem.max_simulations < least:
-            raise InputError(
-                f"[solver] max_simulations is {problem.max_simulations}, but '{cls.name}' needs "
-                f"{least} for its start, one iteration and the result; raise it."
-            )
+        problem.require_runs(3, cls.name)
 
     @classmethod
     def solve(
@@ -196,10 +191,7 @@ class Search(ABC):
 
     def _affordable(self) -> int:
         """How many more candidates `max_simulations` allows."""
-        limit = self.problem.max_simulations
-        if limit is None:
-            return MAX_ITERATIONS + 1
-        return (limit - self.problem.likelihood.simulations) // self.cost
+        return int(min(self.problem.runs_left() / self.cost, MAX_ITERATIONS + 1))
 
     def _iterate(self) -> None:
         batch = -(-self.iterations // BATCHES)

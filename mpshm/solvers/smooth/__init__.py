@@ -12,13 +12,8 @@ from mpshm.solvers.smooth.realization import realize
 __all__ = ["METHODS", "realize"]
 
 
-def _check(problem: Problem, settings: Any) -> None:
-    geology, fewest = problem.geology, 3 * len(problem.likelihood.terms)
-    if problem.max_simulations is not None and problem.max_simulations < fewest:
-        raise InputError(
-            f"[solver] max_simulations is {problem.max_simulations}; starting and scoring a model "
-            f"take {fewest} runs."
-        )
+def _check_images(problem: Problem) -> None:
+    geology = problem.geology
     for facies in geology.facies if geology.images else ():
         if not any(np.any(image == facies.code) for image in geology.images):
             raise InputError(
@@ -27,10 +22,16 @@ def _check(problem: Problem, settings: Any) -> None:
             )
 
 
+def _check(problem: Problem, settings: Any) -> None:
+    _check_images(problem)
+    problem.require_runs(3, "linearised")
+
+
 def _check_thesis(problem: Problem, settings: Any) -> None:
     if not problem.geology.images:
         raise InputError("The thesis method needs a [prior] training_image.")
-    _check(problem, settings)
+    _check_images(problem)
+    problem.require_runs(3, "thesis")
 
 
 METHODS = (

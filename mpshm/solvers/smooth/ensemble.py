@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -9,15 +10,14 @@ from scipy import ndimage
 from mpshm.model.arrays import Array
 from mpshm.model.errors import SimulationError
 from mpshm.priors.gaussian import GaussianPrior
-from mpshm.solvers.contract import State
 from mpshm.solvers.smooth.mixture import Mixture
 
 MEMBERS = 16
 """New runs for each estimate."""
-REMEMBERED = 120
+MOST_RUNS = 120
 SPREAD = 0.05
 """The perturbations' size, as a share of the contrast between the facies."""
-NOISE, STALENESS = 0.01, 0.03
+NOISE, AGE_NOISE = 0.01, 0.03
 """The share of a response's variance that is put down to nonlinearity, and what an older run adds
 to that for each `SPREAD` squared that the model has moved since."""
 RETAINED = 0.7
@@ -25,7 +25,18 @@ RETAINED = 0.7
 REACH = 0.1
 """Of a datum's sensitivity about its cell, as a share of the grid."""
 WELL_VARIANCE = 30.0
-KINSHIP = 8
+"""How many times larger the variance of a sensitivity is in a well's cell."""
+CORRELATION_POWER = 8
+"""Two data share their localisation by their correlation to this power."""
+
+
+class PerturbedRuns(NamedTuple):
+    """A row for each run, latest first: its step, the change in the residuals, and the model that
+    it started from. Steps and models are in units of the contrast."""
+
+    steps: Array
+    changes: Array
+    origins: Array
 
 
 def sample(
@@ -34,8 +45,8 @@ def sample(
     mixture: Mixture,
     prior: GaussianPrior,
     rng: np.random.Generator,
-    earlier: State | None,
-) -> State:
+    earlier: PerturbedRuns | None,
+) -> PerturbedRuns:
     """Perturb `mixed`, and put the steps and their `change`s before the `earlier` ones."""
     contrast, at_wells = _contrast(mixture), _at_wells(mixture)
     steps, changes = [], []
@@ -50,33 +61,32 @@ def sample(
             steps.append((step / contrast).ravel())
     if len(steps) < MEMBERS // 2:
         raise SimulationError(f"{MEMBERS - len(steps)} of {MEMBERS} perturbed runs failed.")
-    runs = {"steps": steps, "changes": changes, "places": [(mixed / contrast).ravel()] * len(steps)}
-    return {
-        name: np.array([*new, *(earlier[name] if earlier else ())][:REMEMBERED], np.float32)
-        for name, new in runs.items()
-    }
+    latest = (steps, changes, [(mixed / contrast).ravel()] * len(steps))
+    for new, old in zip(latest, earlier or (), strict=False):
+        new.extend(old[: MOST_RUNS - len(new)])
+    return PerturbedRuns(*(np.array(rows, np.float32) for rows in latest))
 
 
 def estimate_rows(
-    runs: State, mixture: Mixture, earlier: Array | None, cells: Array | None
+    runs: PerturbedRuns, mixture: Mixture, earlier: Array | None, cells: Array | None
 ) -> Array:
     """The `(data, mixed.size)` Jacobian that explains the runs by the least change to `earlier`.
 
     Each row is corrected where it is likely to be large: at wells, near its datum's cell, and where
     it was large before. That is the localisation, and it can do without the data's positions.
     """
-    at_wells, steps, changes = _at_wells(mixture), runs["steps"], runs["changes"].T
+    at_wells, steps, changes = _at_wells(mixture), runs.steps, runs.changes.T
     shape = (len(mixture.names), *at_wells.shape)
     unit = np.broadcast_to(_contrast(mixture), shape).ravel()
-    moved = np.mean((runs["places"] - runs["places"][0]) ** 2, axis=1)
-    noise = NOISE + STALENESS * moved / SPREAD**2
+    moved = np.mean((runs.origins - runs.origins[0]) ** 2, axis=1)
+    noise = NOISE + AGE_NOISE * moved / SPREAD**2
     base = np.zeros((len(changes), unit.size)) if earlier is None else RETAINED * earlier * unit
     # Data that move together share their localisation, or their small differences would drown.
     directions = changes / (np.linalg.norm(changes, axis=1, keepdims=True) + 1e-30)
-    kinship = (directions @ directions.T) ** KINSHIP + 1e-30
+    similarity = (directions @ directions.T) ** CORRELATION_POWER + 1e-30
     rows = base
     for _ in range(2):
-        powers = _unit_mean(kinship @ _powers(rows, shape))
+        powers = _unit_mean(similarity @ _powers(rows, shape))
         rows = base.copy()
         for index, row in enumerate(rows):
             near = _nearness(at_wells, None if cells is None else cells[index])

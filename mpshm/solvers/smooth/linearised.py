@@ -9,12 +9,10 @@ from mpshm.model.arrays import Array
 from mpshm.model.errors import SimulationError
 from mpshm.model.settings import Settings
 from mpshm.solvers.contract import Journal, Problem, Progress, Solution
-from mpshm.solvers.smooth import continuous, plan
-from mpshm.solvers.smooth.outcome import is_pure, score, solution
-from mpshm.solvers.smooth.search import Search
-
-MAX_FAILURES = 5
-"""Failed runs in a row that end a member."""
+from mpshm.solvers.smooth import mixed_stages, plan
+from mpshm.solvers.smooth.outcome import score, solution
+from mpshm.solvers.smooth.search import LinearisedSearch
+from mpshm.solvers.smooth.tuning import LinearisedTuning
 
 
 class LinearisedSettings(Settings):
@@ -27,10 +25,12 @@ class LinearisedSettings(Settings):
 def solve(
     problem: Problem, settings: LinearisedSettings, seed: np.random.SeedSequence, journal: Journal
 ) -> Solution:
-    search = Search(problem, seed, journal.saved)
-    if journal.saved is None:
-        continuous.begin(search)
-        plan.size_up(search, settings.effort, settings.starts)
+    search = LinearisedSearch(problem, seed, LinearisedTuning())
+    if journal.saved:
+        search.restore(journal.saved)
+    else:
+        mixed_stages.begin(search)
+        search.at.schedule = plan.schedule(search, settings.effort, settings.starts)
         _record(search, journal, "start", 0.0)
     stages = plan.stages(search)
     ends = np.cumsum([stage.count for stage in stages])
@@ -48,44 +48,42 @@ def solve(
     return _finish(search)
 
 
-def _iterate(search: Search, stage: plan.Stage) -> bool:
+def _iterate(search: LinearisedSearch, stage: plan.Stage) -> bool:
     """A failed run leaves the model as it was and shortens the next step."""
     try:
         over = stage.step(search, search.at.iteration, stage.count)
     except SimulationError:
         search.at.failures += 1
         search.at.damping *= 4
-        if search.at.failures >= MAX_FAILURES:
+        if search.at.failures >= search.tuning.patience:
             raise
         return False
     search.at.failures = 0
     return over
 
 
-def _prior_misfit(search: Search, field: Array) -> float:
+def _prior_misfit(search: LinearisedSearch, field: Array) -> float:
     if search.problem.geology.images:
-        return search.smooth.histogram_misfit(field)
-    return 0.5 * float(np.sum((search.at.parameters - search.at.kept["centre"]) ** 2))
+        return search.pattern_prior.histogram_misfit(field)
+    return 0.5 * float(np.sum((search.at.coordinates - search.at.start_noise) ** 2))
 
 
-def _record(search: Search, journal: Journal, label: str, done: float) -> None:
+def _record(search: LinearisedSearch, journal: Journal, label: str, done: float) -> None:
     misfit = sum(surrogate.plain_misfit for surrogate in search.surrogates)
     progress = Progress(label, done, misfit, _prior_misfit(search, search.at.field))
     journal.checkpoint(search.state(), progress)
 
 
-def _finish(search: Search) -> Solution:
+def _finish(search: LinearisedSearch) -> Solution:
     likelihood, mixture, at = search.likelihood, search.mixture, search.at
-    scored = [at.kept[name] for name in ("pure", "varied") if name in at.kept]
+    scored = [one for one in (at.pure, at.varied) if one]
     if not scored:
         scored.append(score(likelihood, mixture, at.field))
     elif plan.is_unscored(search):
         with suppress(SimulationError):
             scored.append(score(likelihood, mixture, at.field))
-    best = rounded = min(scored, key=lambda one: one["excess"])
-    if not is_pure(mixture, best["field"]):
-        pure = mixture.pure(mixture.indices(best["field"]))
-        rounded = at.kept.get("pure") or score(likelihood, mixture, pure)
-    best = min(best, rounded, key=lambda one: one["excess"])
-    prior_misfit = _prior_misfit(search, best["field"])
-    return solution(likelihood, mixture, at.start, best, rounded, prior_misfit)
+    best = rounded = min(scored, key=lambda one: one.excess)
+    if not mixture.is_pure(best.field):
+        rounded = at.pure or score(likelihood, mixture, mixture.rounded(best.field))
+    best = min(best, rounded, key=lambda one: one.excess)
+    return solution(likelihood, mixture, at.start, best, rounded, _prior_misfit(search, best.field))

@@ -1,6 +1,6 @@
 """Continuous mixtures of facies, and their properties.
 
-scaled:  free parameters, `(channels, nx, ny, nz)`.
+scaled:  free coordinates, `(channels, nx, ny, nz)`.
 field:   the same shape. Ordered facies have one channel, which is 0 in the first facies, 1 in the
          second, and so on. Unordered facies have an indicator each.
 mixed:   `(properties, nx, ny, nz)`, permeabilities as logarithms: linear between facies.
@@ -107,6 +107,12 @@ class Mixture:
             return np.clip(np.rint(field[0]), 0, self.count - 1).astype(int)
         return field.argmax(axis=0)
 
+    def rounded(self, field: Array) -> Array:
+        return self.pure(self.indices(field))
+
+    def is_pure(self, field: Array) -> bool:
+        return np.array_equal(field, self.rounded(field))
+
     def codes(self, field: Array) -> Array:
         codes = self.geology.facies.codes[self.indices(field)]
         return np.where(self.geology.grid.active, codes, UNKNOWN)
@@ -121,5 +127,5 @@ class Mixture:
     def in_between(self, field: Array) -> float:
         """The share of the active cells that lie from 0.2 to 0.8 of the way between two facies."""
         inside = np.clip(field, 0, self.count - 1 if self.ordered else 1)
-        distance = np.abs(inside - self.pure(self.indices(field))).max(axis=0)
+        distance = np.abs(inside - self.rounded(field)).max(axis=0)
         return float(np.mean(distance[self.geology.grid.active] >= 0.2))

@@ -5,24 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpshm.solvers.smooth import continuous, sharp
-from mpshm.solvers.smooth.search import INNER_ITERATIONS, Search
-
-STEP_NAMES = ("data", "patterns", "refining", "sharpening", "flips", "variation")
-STEPS = {
-    "ensemble": (9, 5, 3, 2, 1, 4),
-    "model": (8, 7, 4, 4, 4, 2),
-    "proxy": (10, 6, 6, 6, 12, 4),
-    "direct": (3, 5, 3, 4, 20, 2),
-}
-"""By the source of sensitivities, dearest first."""
-ROUNDS = {"ensemble": (1, 4), "model": (1, 3), "proxy": (3, 5), "direct": (1, 2)}
-"""How often flips, and then variation, are followed by a run that scores them."""
-SCREENED_CELLS = 12_000
-"""Starts times active cells that are screened by default."""
-MAX_DEFAULT_STARTS = 4
-GOOD_ENOUGH = 0.85
-"""The misfit per datum at which a scored model ends its stages."""
+from mpshm.solvers.smooth import mixed_stages, pure_stages
+from mpshm.solvers.smooth.outcome import Scored
+from mpshm.solvers.smooth.position import Schedule
+from mpshm.solvers.smooth.search import LinearisedSearch
+from mpshm.solvers.smooth.tuning import StepCounts
 
 
 @dataclass(frozen=True)
@@ -30,113 +17,112 @@ class Stage:
     """Up to `count` iterations of `step`, while `wanted` holds."""
 
     label: str
-    step: Callable[[Search, int, int], bool]
+    step: Callable[[LinearisedSearch, int, int], bool]
     count: int = 1
-    wanted: Callable[[Search], bool] = lambda search: _can_step(search)
+    wanted: Callable[[LinearisedSearch], bool] = lambda search: _can_step(search)
 
 
-def size_up(search: Search, effort: float, starts: int | None) -> None:
+def schedule(search: LinearisedSearch, effort: float, starts: int | None) -> Schedule:
     """Fit the numbers of steps to the dearest source of sensitivities, and to the budget."""
-    kept, geology = search.at.kept, search.problem.geology
-    source = next(name for name in STEPS if name in search.sources())
-    steps = effort * np.array(STEPS[source])
-    needed = float(steps.sum() + 3) * search.runs_per_step()
+    tuning, sources = search.tuning, search.sources()
+    pace = next(pace for source, pace in tuning.paces.items() if source in sources)
+    steps = effort * np.array(pace.steps)
+    needed = float(steps.sum() + 3) * search.runs_per_step(tuning.direct_iterations)
     share = float(np.clip(search.spare_runs() / needed, 0, 1)) if needed else 1.0
-    if "direct" in search.sources():
+    inner = None
+    if "direct" in sources:
         # A direct model runs in the inner loop, so both loops are shortened.
         share = share**0.5
-        kept["inner"] = max(round(INNER_ITERATIONS * share), 3)
-    kept["steps"] = {n: max(round(c * share), 1) for n, c in zip(STEP_NAMES, steps, strict=True)}
-    kept["rounds"] = list(ROUNDS[source])
-    by_size = int(np.clip(SCREENED_CELLS // geology.grid.active.sum(), 1, MAX_DEFAULT_STARTS))
-    kept["joint"] = "direct" in search.sources() and source != "direct"
-    only_proxies = search.sources() == {"proxy"}
-    kept["starts"] = 1 if search.guide is not None else starts or (by_size if only_proxies else 1)
+        inner = max(round(tuning.direct_iterations * share), 3)
+    pace = pace._replace(steps=StepCounts(*(max(round(count * share), 1) for count in steps)))
+    cells = int(search.problem.geology.grid.active.sum())
+    by_size = min(max(tuning.screened_cells // cells, 1), tuning.most_starts)
+    starts = starts or (by_size if sources == {"proxy"} else 1)
+    direct_first = "direct" in sources and len(sources) > 1
+    return Schedule(pace, starts if search.given_start is None else 1, inner, direct_first)
 
 
-def stages(search: Search) -> list[Stage]:
-    kept = search.at.kept
-    steps, (flip_rounds, variation_rounds) = kept["steps"], kept["rounds"]
-    score_varied = Stage("scoring", sharp.score_varied, wanted=_can_score_varied)
+def stages(search: LinearisedSearch) -> list[Stage]:
+    fixed = search.at.schedule
+    assert fixed
+    steps, flip_rounds, variation_rounds = fixed.pace
+    score_varied = Stage("scoring", pure_stages.score_varied, wanted=_can_score_varied)
     if not search.problem.geology.images:
-        first = steps["data"] + steps["patterns"] + steps["refining"]
-        again = Stage("data", continuous.fit_data, steps["variation"], _wants_more_data)
-        return [
-            Stage("data", continuous.fit_data, first),
-            score_varied,
-            *[again, score_varied] * variation_rounds,
-        ]
+        first = Stage("data", mixed_stages.fit_data, steps.data + steps.patterns + steps.refining)
+        again = Stage("data", mixed_stages.fit_data, steps.variation, _wants_more_data)
+        return [first, score_varied, *[again, score_varied] * variation_rounds]
 
     attempt = [
-        Stage("data", continuous.fit_data, steps["data"]),
-        Stage("patterns", continuous.fit_patterns, steps["patterns"]),
-        *[Stage("screening", continuous.compete)] * (kept["starts"] > 1),
+        Stage("data", mixed_stages.fit_data, steps.data),
+        Stage("patterns", mixed_stages.fit_patterns, steps.patterns),
+        *[Stage("screening", mixed_stages.keep_best_start)] * (fixed.starts > 1),
     ]
-    if kept["joint"]:
-        switch = Stage("data", continuous.choose_terms, wanted=lambda search: True)
-        lead = Stage("data", continuous.fit_data, 2 * STEPS["direct"][0])
-        attempt = [switch, lead, switch, *attempt]
-    anchor = Stage("anchor", sharp.anchor, wanted=_can_anchor)
-    flips = Stage("flips", sharp.flip, steps["flips"], _wants_flips)
-    variation = Stage("variation", sharp.vary, steps["variation"], _wants_variation)
+    if fixed.direct_first:
+        switch = Stage("data", mixed_stages.choose_terms, wanted=lambda search: True)
+        alone = Stage("data", mixed_stages.fit_data, 2 * search.tuning.paces["direct"].steps.data)
+        attempt = [switch, alone, switch, *attempt]
+    correction = Stage("correction", pure_stages.correct_proxies, wanted=_can_correct)
+    flips = Stage("flips", pure_stages.flip, steps.flips, _wants_flips)
+    variation = Stage("variation", pure_stages.vary, steps.variation, _wants_variation)
     return [
         *attempt,
-        *[Stage("start", continuous.begin), *attempt] * (kept["starts"] - 1),
-        anchor,
-        Stage("patterns", continuous.refine, steps["refining"]),
-        Stage("sharpening", continuous.sharpen, steps["sharpening"]),
-        Stage("rounding", sharp.round_off),
-        anchor,
-        *[flips, Stage("scoring", sharp.score_pure, wanted=_can_score_pure)] * flip_rounds,
+        *[Stage("start", mixed_stages.begin), *attempt] * (fixed.starts - 1),
+        correction,
+        Stage("patterns", mixed_stages.refine, steps.refining),
+        Stage("sharpening", mixed_stages.sharpen, steps.sharpening),
+        Stage("rounding", pure_stages.round_off),
+        correction,
+        *[flips, Stage("scoring", pure_stages.score_pure, wanted=_can_score_pure)] * flip_rounds,
         *[variation, score_varied] * (variation_rounds // 2),
-        Stage("variation", sharp.widen, wanted=_wants_wider),
+        Stage("variation", pure_stages.widen, wanted=_wants_wider),
         *[variation, score_varied] * (variation_rounds - variation_rounds // 2),
     ]
 
 
-def _excess(search: Search, name: str) -> float:
-    return search.at.kept[name]["excess"] if name in search.at.kept else np.inf
+def is_unscored(search: LinearisedSearch) -> bool:
+    return not np.array_equal(search.at.field, search.at.last_scored)
 
 
-def is_unscored(search: Search) -> bool:
-    return not np.array_equal(search.at.field, search.at.kept.get("scored", ()))
+def _excess(scored: Scored | None) -> float:
+    return scored.excess if scored else np.inf
 
 
-def _can_step(search: Search) -> bool:
+def _can_step(search: LinearisedSearch) -> bool:
     return search.spare_runs() >= search.runs_per_step(0)
 
 
-def _can_score(search: Search, times: int = 1) -> bool:
+def _can_score(search: LinearisedSearch, times: int = 1) -> bool:
     return search.spare_runs() >= times * len(search.surrogates)
 
 
-def _can_anchor(search: Search) -> bool:
+def _can_correct(search: LinearisedSearch) -> bool:
     return "proxy" in search.sources() and _can_score(search, 2)
 
 
-def _wants_flips(search: Search) -> bool:
-    unmatched = _excess(search, "pure") > GOOD_ENOUGH and search.at.kept.get("flips_help", True)
-    affordable = _can_step(search) and ("pure" not in search.at.kept or _can_score(search, 2))
-    return "rounded" in search.at.kept and unmatched and affordable
+def _wants_flips(search: LinearisedSearch) -> bool:
+    at = search.at
+    unmatched = _excess(at.pure) > search.tuning.good_enough and at.flips_help
+    affordable = _can_step(search) and (not at.pure or _can_score(search, 2))
+    return at.rounded and unmatched and affordable
 
 
-def _can_score_pure(search: Search) -> bool:
-    kept = search.at.kept
-    return "rounded" in kept and is_unscored(search) and ("pure" not in kept or _can_score(search))
+def _can_score_pure(search: LinearisedSearch) -> bool:
+    at = search.at
+    return at.rounded and is_unscored(search) and (not at.pure or _can_score(search))
 
 
-def _wants_more_data(search: Search) -> bool:
-    return _excess(search, "varied") > 1 and _can_step(search)
+def _wants_more_data(search: LinearisedSearch) -> bool:
+    return _excess(search.at.varied) > 1 and _can_step(search)
 
 
-def _wants_variation(search: Search) -> bool:
-    return 1 < _excess(search, "pure") < np.inf and _wants_more_data(search)
+def _wants_variation(search: LinearisedSearch) -> bool:
+    return 1 < _excess(search.at.pure) < np.inf and _wants_more_data(search)
 
 
-def _wants_wider(search: Search) -> bool:
-    return "bound" in search.at.kept and _excess(search, "varied") > 1 and _can_step(search)
+def _wants_wider(search: LinearisedSearch) -> bool:
+    return search.at.variation_bound > 0 and _wants_more_data(search)
 
 
-def _can_score_varied(search: Search) -> bool:
-    continuous_model = "bound" in search.at.kept or not search.problem.geology.images
-    return continuous_model and is_unscored(search) and _can_score(search)
+def _can_score_varied(search: LinearisedSearch) -> bool:
+    varies = search.at.variation_bound > 0 or not search.problem.geology.images
+    return varies and is_unscored(search) and _can_score(search)

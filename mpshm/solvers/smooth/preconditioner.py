@@ -6,7 +6,7 @@ from mpshm.model.arrays import Array
 
 
 class Preconditioner:
-    """`(I + R'R / curvature)**-0.5`, for rows R of the weighted Jacobian in the parameters and
+    """`(I + R'R / curvature)**-0.5`, for rows R of the weighted Jacobian in the coordinates and
     the curvature of the rest of the objective. It is symmetric, so it maps gradients too."""
 
     def __init__(self, rows: Array, curvature: float) -> None:

@@ -7,9 +7,9 @@ from mpshm.model.arrays import Array
 from mpshm.model.geology import Geology
 from mpshm.priors.gaussian import gaussian_prior
 from mpshm.priors.options import SmoothOptions
-from mpshm.solvers.smooth.field_prior import FieldPrior
 from mpshm.solvers.smooth.lbfgs import minimise
 from mpshm.solvers.smooth.mixture import Mixture
+from mpshm.solvers.smooth.pattern_prior import PatternPrior
 from mpshm.solvers.smooth.spaces import GaussianSpace, PatternSpace
 
 SHARPNESS = (0.0, 0.0, 0.0, 0.0, 0.1, 0.3, 1.0)
@@ -23,8 +23,8 @@ def realize(geology: Geology, options: SmoothOptions, seed: np.random.SeedSequen
     space = GaussianSpace(mixture, gaussian, noise)
 
     def descend(space: GaussianSpace | PatternSpace, start: Array) -> Array:
-        def objective(parameters: Array) -> tuple[float, Array]:
-            point = space(parameters)
+        def objective(coordinates: Array) -> tuple[float, Array]:
+            point = space(coordinates)
             return point.penalty, point.pullback(np.zeros(mixture.shape))
 
         return minimise(objective, start, ITERATIONS).point
@@ -34,7 +34,7 @@ def realize(geology: Geology, options: SmoothOptions, seed: np.random.SeedSequen
         cuts = ndtri(np.cumsum(geology.proportions())[:-1])
         field = mixture.pure(np.searchsorted(cuts, gaussian.colour(noise)[0]))
         return mixture.codes(mixture.constrain(field))
-    field, prior = space(noise).field, FieldPrior(mixture, options)
+    field, prior = space(noise).field, PatternPrior(mixture, options)
     for sharpness in SHARPNESS:
         scaled = descend(PatternSpace(mixture, prior, sharpness), mixture.scale(field))
         field = mixture.unscale(scaled)[0]

@@ -1,4 +1,4 @@
-"""The parameters that each stage moves, and the prior that holds them."""
+"""The coordinates that each stage moves, and the prior that holds them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -8,23 +8,23 @@ import numpy as np
 
 from mpshm.model.arrays import UNKNOWN, Array
 from mpshm.priors.gaussian import GaussianPrior
-from mpshm.solvers.smooth.field_prior import FieldPrior
 from mpshm.solvers.smooth.mixture import Mixture
+from mpshm.solvers.smooth.pattern_prior import PatternPrior
 
 GAUSSIAN_SD = 2.0
-"""Of the log-scaled parameters: wide enough to reach the facies, short of saturating."""
+"""Of the log-scaled coordinates: wide enough to reach the facies, short of saturating."""
 HARD_DATA_PRECISION = 4.0
-GUIDE = 0.8
+START_SHARE = 0.8
 """How far a given start draws the mean towards itself."""
 TYPICAL_SLOPE = 0.2
-"""Of the field in the log-scaled parameters, on the edge of a body."""
+"""Of the field in the log-scaled coordinates, on the edge of a body."""
 CORNER = 0.03
 
 
 @dataclass(frozen=True)
 class Point:
     """A field and its prior misfit. `pullback` maps the rest of the objective's gradient in the
-    field to the whole gradient in the parameters."""
+    field to the whole gradient in the coordinates."""
 
     field: Array
     penalty: float
@@ -33,12 +33,12 @@ class Point:
 
 class Space(ABC):
     damps_field = False
-    """Whether a step's length is measured in the field, and not in the parameters."""
+    """Whether a step's length is measured in the field, and not in the coordinates."""
     iterations = 12
     """Of L-BFGS, for each linearisation."""
 
     @abstractmethod
-    def __call__(self, parameters: Array) -> Point: ...
+    def __call__(self, coordinates: Array) -> Point: ...
 
     def curvature(self, damping: float) -> float:
         """The typical second derivative of the prior and the proximal term."""
@@ -49,7 +49,7 @@ class GaussianSpace(Space):
     """White noise that the Gaussian prior colours into the log-scaled model."""
 
     def __init__(
-        self, mixture: Mixture, prior: GaussianPrior, centre: Array, guide: Array | None = None
+        self, mixture: Mixture, prior: GaussianPrior, centre: Array, start: Array | None = None
     ) -> None:
         self._mixture, self._prior, self._centre = mixture, prior, centre
         geology = mixture.geology
@@ -57,16 +57,16 @@ class GaussianSpace(Space):
             geology.proportions().reshape(-1, 1, 1, 1) if geology.soft is None else geology.soft
         )
         self._mean = mixture.scale(mixture.from_shares(shares))
-        if guide is not None:
-            self._mean = self._mean + GUIDE * (mixture.scale(guide) - self._mean)
+        if start is not None:
+            self._mean = self._mean + START_SHARE * (mixture.scale(start) - self._mean)
         self._is_hard = geology.hard != UNKNOWN
         self._hard = 0.75 * mixture.scale(mixture.constrain(np.zeros(mixture.shape)))
 
-    def __call__(self, parameters: Array) -> Point:
-        scaled = self._mean + GAUSSIAN_SD * self._prior.colour(parameters)
+    def __call__(self, coordinates: Array) -> Point:
+        scaled = self._mean + GAUSSIAN_SD * self._prior.colour(coordinates)
         field, to_scaled = self._mixture.unscale(scaled)
         # Hard data are in place already; this term carries them to their neighbours.
-        miss, offset = self._is_hard * (scaled - self._hard), parameters - self._centre
+        miss, offset = self._is_hard * (scaled - self._hard), coordinates - self._centre
 
         def pullback(gradient: Array) -> Array:
             in_scaled = to_scaled(gradient) + HARD_DATA_PRECISION * miss
@@ -92,11 +92,13 @@ class PatternSpace(Space):
     def curvature(self, damping: float) -> float:
         return TYPICAL_SLOPE**2 * (1 + damping)
 
-    def __init__(self, mixture: Mixture, prior: FieldPrior, sharpness: float | Array = 0.0) -> None:
+    def __init__(
+        self, mixture: Mixture, prior: PatternPrior, sharpness: float | Array = 0.0
+    ) -> None:
         self._mixture, self._prior, self._sharpness = mixture, prior, sharpness
 
-    def __call__(self, parameters: Array) -> Point:
-        field, to_scaled = self._mixture.unscale(parameters)
+    def __call__(self, coordinates: Array) -> Point:
+        field, to_scaled = self._mixture.unscale(coordinates)
         penalty, slope = self._prior(field)
         if np.any(self._sharpness):
             weight = self._sharpness * self._mixture.geology.free
@@ -122,12 +124,12 @@ class VariationSpace(Space):
     def _keep_sum(change: Array) -> Array:
         return change if len(change) == 1 else change - change.mean(axis=0)
 
-    def __call__(self, parameters: Array) -> Point:
-        bounded = np.tanh(0.5 * self._prior.colour(parameters))
+    def __call__(self, coordinates: Array) -> Point:
+        bounded = np.tanh(0.5 * self._prior.colour(coordinates))
         field = self._pure + self._bound * self._free * self._keep_sum(bounded)
 
         def pullback(gradient: Array) -> Array:
             slope = 0.5 * self._bound * self._free * (1 - bounded**2)
-            return parameters + self._prior.colour_pullback(slope * self._keep_sum(gradient))
+            return coordinates + self._prior.colour_pullback(slope * self._keep_sum(gradient))
 
-        return Point(field, 0.5 * float(np.vdot(parameters, parameters)), pullback)
+        return Point(field, 0.5 * float(np.vdot(coordinates, coordinates)), pullback)

@@ -9,10 +9,10 @@ from mpshm.model.errors import InputError
 from mpshm.model.settings import Settings
 from mpshm.solvers.contract import Journal, Problem, Progress, Solution
 from mpshm.solvers.likelihood import Fit
-from mpshm.solvers.smooth.field_prior import FieldPrior
 from mpshm.solvers.smooth.lbfgs import Descent
 from mpshm.solvers.smooth.mixture import Mixture
 from mpshm.solvers.smooth.outcome import score, solution
+from mpshm.solvers.smooth.pattern_prior import PatternPrior
 
 MARGIN = 0.1
 DAMPED_ITERATIONS = 20
@@ -56,7 +56,7 @@ class _Objective:
         options = problem.smooth.model_copy(
             update={"levels": 1, "pad": False, "familiarity": 0.0, **asked}
         )
-        self._prior = FieldPrior(mixture, options, places)
+        self._prior = PatternPrior(mixture, options, places)
         self._known = mixture.scale(mixture.constrain(np.zeros(mixture.shape)))
         pieces = [self.prior_misfit(mixture.scale(image_piece(mixture, rng)))[0] for _ in range(5)]
         self._prior_target = settings.prior_target or max(
@@ -69,8 +69,7 @@ class _Objective:
 
     @property
     def out_of_runs(self) -> bool:
-        limit, terms = self._problem.max_simulations, len(self._likelihood.terms)
-        return limit is not None and self._likelihood.simulations + 3 * terms > limit
+        return self._problem.runs_left() < 3 * len(self._likelihood.terms)
 
     def prior_misfit(self, scaled: Array) -> tuple[float, Array]:
         free = self._problem.geology.free
@@ -156,6 +155,6 @@ def solve(
 
     field = mixture.unscale(descent.point)[0]
     best = score(likelihood, mixture, field)
-    rounded = score(likelihood, mixture, mixture.pure(mixture.indices(field)))
+    rounded = score(likelihood, mixture, mixture.rounded(field))
     prior = objective.prior_misfit(descent.point)[0]
     return solution(likelihood, mixture, start, best, rounded, prior)

@@ -7,10 +7,12 @@ import mpshm
 from mpshm.priors.options import SmoothOptions
 from mpshm.solvers.contract import Problem
 from mpshm.solvers.likelihood import DataTerm, Likelihood
-from mpshm.solvers.smooth import continuous, spaces, thesis
+from mpshm.solvers.smooth import mixed_stages, spaces, thesis
 from mpshm.solvers.smooth.lbfgs import minimise
 from mpshm.solvers.smooth.preconditioner import Preconditioner
-from mpshm.solvers.smooth.search import Search
+from mpshm.solvers.smooth.search import LinearisedSearch
+from mpshm.solvers.smooth.step import LocalMisfit
+from mpshm.solvers.smooth.tuning import LinearisedTuning
 from tests.darcy import Darcy
 
 RNG = np.random.default_rng(0)
@@ -41,13 +43,13 @@ def problem(request, geology, truth):
 
 @pytest.mark.parametrize("kind", ["gaussian", "patterns", "variation"])
 def test_each_space_with_linearised_and_direct_data(problem, kind):
-    search = Search(problem, np.random.SeedSequence(0), None)
-    continuous.begin(search)
+    search = LinearisedSearch(problem, np.random.SeedSequence(0), LinearisedTuning())
+    mixed_stages.begin(search)
     mixture, noise = search.mixture, 0.5 * search.noise()
     space, point = {
         "gaussian": (spaces.GaussianSpace(mixture, search.gaussian, search.noise()), noise),
         "patterns": (
-            spaces.PatternSpace(mixture, search.smooth, 0.5),
+            spaces.PatternSpace(mixture, search.pattern_prior, 0.5),
             RNG.standard_normal(mixture.shape),
         ),
         "variation": (
@@ -58,7 +60,7 @@ def test_each_space_with_linearised_and_direct_data(problem, kind):
 
     def objective(parameters, weight):
         at = space(parameters)
-        misfit, slope = search._local_misfit(at.field)
+        misfit, slope = LocalMisfit(search)(at.field)
         return at.penalty + weight * misfit, at.pullback(weight * slope)
 
     for weight in (0.0, 1.0):
@@ -66,15 +68,15 @@ def test_each_space_with_linearised_and_direct_data(problem, kind):
 
 
 def test_the_linearisation_is_tangent_to_the_model(problem):
-    search = Search(problem, np.random.SeedSequence(0), None)
-    continuous.begin(search)
+    search = LinearisedSearch(problem, np.random.SeedSequence(0), LinearisedTuning())
+    mixed_stages.begin(search)
     surrogate = search.surrogates[0]
-    mixed = surrogate.state["mixed"]
+    mixed = surrogate.state.mixed
     step = 1e-3 * problem.geology.free * RNG.standard_normal(mixed.shape)
     difference = (surrogate.trial(mixed + step).misfit - surrogate.trial(mixed - step).misfit) / 2
     assert difference == pytest.approx(np.vdot(surrogate(mixed)[1], step), rel=1e-3)
     assert surrogate.plain_misfit == pytest.approx(
-        surrogate.term.model.observations.misfit(surrogate.state["values"])
+        surrogate.term.model.observations.misfit(surrogate.state.values)
     )
 
 

@@ -11,7 +11,10 @@ from mpshm.solvers.contract import Problem
 from mpshm.solvers.journal import MemoryJournal
 from mpshm.solvers.likelihood import DataTerm, Likelihood
 from mpshm.solvers.methods import find_method
-from mpshm.solvers.smooth import realize, surrogate
+from mpshm.solvers.smooth import linearised, realize
+from mpshm.solvers.smooth.dense import has_dense_data
+from mpshm.solvers.smooth.tuning import LinearisedTuning
+from mpshm.study.store.packing import pack, unpack
 from tests.darcy import Darcy
 
 OPTIONS = SmoothOptions(max_patterns=300)
@@ -55,7 +58,7 @@ def solve(geology, *terms, method="linearised", resume=None, settings=None, **pr
     likelihood = Likelihood([t if isinstance(t, DataTerm) else DataTerm(t) for t in terms])
     journal, found = Recorder(likelihood), find_method(method)
     if resume:
-        journal.saved = deepcopy(resume[0])
+        journal.saved = unpack(pack(resume[0]))
         likelihood.restore(resume[1])
     task = Problem(geology, likelihood, OPTIONS, **problem)
     options = found.settings(**settings or {})
@@ -95,7 +98,7 @@ def test_sensitivities_that_do_not_descend_are_given_up(geology, permx):
 
 
 def test_many_data_use_a_low_rank_jacobian(geology, permx, monkeypatch):
-    monkeypatch.setattr(surrogate, "MAX_ROWS", 24)
+    monkeypatch.setattr(linearised, "LinearisedTuning", lambda: LinearisedTuning(most_rows=24))
     found, journal = solve(geology, Darcy(permx, ("pullback_many",), spacing=1))
     assert len(journal.checkpoints[-1][0]["terms"][0]["rows"]) == 24
     assert found.fit.misfit < journal.history[0].data_misfit / 100
@@ -213,6 +216,15 @@ def test_dense_data_overrule_the_images_proportions(geology, joint):
     found, _ = solve(geology, Picture(permx), *[Darcy(permx)] * joint)
     assert found.fit.matched
     assert np.mean(found.facies == lean) > 0.95
+
+
+@pytest.mark.parametrize("stated", [True, False])
+def test_a_model_that_says_whether_its_data_are_dense_is_believed(geology, permx, stated):
+    many, few = Picture(permx), Darcy(permx)
+    assert has_dense_data(many, geology.grid) and not has_dense_data(few, geology.grid)
+    few.dense_data = stated
+    many = type("Stated", (Picture,), {"dense_data": stated})(permx)
+    assert has_dense_data(many, geology.grid) is has_dense_data(few, geology.grid) is stated
 
 
 def test_with_no_image_properties_may_pass_the_facies(geology, permx):

@@ -1,4 +1,4 @@
-"""A case's smooth prior, on the fields of a mixture."""
+"""A case's smooth prior of patterns, on the fields of a mixture."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ PAIRS_PER_CALL = 3e7
 FEWEST_PATTERNS = 600
 
 
-class FieldPrior:
+class PatternPrior:
     """`places` are the facies' values in the fields, if not 0, 1, ... `histogram_weight` scales
     the histogram's term and leaves that of familiarity as it is."""
 

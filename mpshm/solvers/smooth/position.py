@@ -1,0 +1,101 @@
+"""All that a checkpoint of the linearised method holds, besides its surrogates."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpshm.model.arrays import Array
+from mpshm.solvers.contract import State
+from mpshm.solvers.smooth.outcome import Scored
+from mpshm.solvers.smooth.tuning import Pace, StepCounts
+
+
+def empty() -> Array:
+    """The default of a dataclass's array that is filled later."""
+    return np.empty(0)
+
+
+def as_state(record: Any) -> State:
+    """A dataclass as nested dicts. Unlike `asdict`, it copies no array."""
+    return {
+        name: as_state(value) if dataclasses.is_dataclass(value) else value
+        for name, value in vars(record).items()
+    }
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """What the first run and the budget have fixed. `inner_iterations` are those of L-BFGS, if not
+    each stage's own. With `direct_first`, the direct terms are fitted alone before the others."""
+
+    pace: Pace
+    starts: int
+    inner_iterations: int | None
+    direct_first: bool
+
+    @classmethod
+    def from_state(cls, state: State) -> "Schedule":
+        steps, *rounds = state["pace"]
+        return dataclasses.replace(cls(**state), pace=Pace(StepCounts(*steps), *rounds))
+
+
+@dataclass(frozen=True)
+class BestStart:
+    """The objective of the best start that has been screened, and the search's state there."""
+
+    value: float
+    state: State
+
+
+@dataclass
+class Position:
+    """Where the search stands. Its arrays are replaced, and never changed in place."""
+
+    stage: int = 0
+    iteration: int = 0
+    draws: int = 0
+    """How many streams of random numbers have been taken."""
+    schedule: Schedule | None = None
+
+    field: Array = dataclasses.field(default_factory=empty)
+    """The accepted model."""
+    coordinates: Array = dataclasses.field(default_factory=empty)
+    """Of that model, in the current stage's `Space`."""
+    start: Array = dataclasses.field(default_factory=empty)
+    start_noise: Array = dataclasses.field(default_factory=empty)
+    """The coordinates of the start, on which the Gaussian prior is centred."""
+    best_start: BestStart | None = None
+
+    weights: Array = dataclasses.field(default_factory=empty)
+    """Of each term."""
+    direct_only: bool = False
+    damping: float = 1.0
+    rejections: int = 0
+    failures: int = 0
+
+    rounding_cost: float = 1.0
+    """What direct terms lose when a unit of impurity is rounded away; at least 1."""
+    rounded: bool = False
+    pattern_floor: float = 0.0
+    flips_help: bool = True
+    variation_bound: float = 0.0
+    """Zero until the properties vary within the facies."""
+
+    last_scored: Array = dataclasses.field(default_factory=empty)
+    pure: Scored | None = None
+    varied: Scored | None = None
+    """The best scored models: of pure facies, and otherwise."""
+    false_matches: int = 0
+    """How often a match on the surrogates was none when it was scored."""
+
+    @classmethod
+    def from_state(cls, state: State) -> "Position":
+        readers: dict[str, Any] = {
+            "schedule": Schedule.from_state,
+            "best_start": lambda saved: BestStart(**saved),
+            "pure": lambda saved: Scored(**saved),
+            "varied": lambda saved: Scored(**saved),
+        }
+        return cls(**state | {n: state[n] and read(state[n]) for n, read in readers.items()})
