@@ -16,7 +16,7 @@ _TINY = 1e-30
 
 
 @dataclass(frozen=True)
-class Rock:
+class RockCoefficients:
     """Pore volumes by cell, transmissibilities by face and well indices by connection, in SI.
 
     As an adjoint, each array has one more axis, last, for the right-hand sides.
@@ -70,9 +70,9 @@ class Mesh:
         assert field is not None
         return field.ravel()[self.flat]
 
-    def rock(self, properties: Mapping[str, Array]) -> Rock:
+    def rock(self, properties: Mapping[str, Array]) -> RockCoefficients:
         full = self.deck.complete(properties)
-        return Rock(
+        return RockCoefficients(
             self._bulk * np.maximum(self.cells(full["poro"] * full["ntg"]), 1e-9),
             1 / self._resistances(full).sum(axis=1),
             self.deck.connection_factors(self._connections, properties)[0],
@@ -84,7 +84,7 @@ class Mesh:
         return 1 / np.maximum(self._halves * along[self.axis[:, None], self.pairs], _TINY)
 
     def derivatives(self, properties: Mapping[str, Array]) -> dict[str, list[csr_array]]:
-        """By given property, the transposed Jacobian of each of `Rock`'s three arrays."""
+        """By given property, the transposed Jacobian of each of the three coefficients."""
         full = self.deck.complete(properties)
         at = {name: np.maximum(self.cells(field), _TINY) for name, field in full.items()}
         resistances = self._resistances(full)

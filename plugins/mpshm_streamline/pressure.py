@@ -15,7 +15,7 @@ from mpshm_streamline.arrays import Array
 from mpshm_streamline.cholesky import Cholesky
 from mpshm_streamline.dissection import Block
 from mpshm_streamline.fluids import Fluids
-from mpshm_streamline.mesh import Mesh, Rock
+from mpshm_streamline.mesh import Mesh, RockCoefficients
 from mpshm_streamline.schedule import Stage
 from mpshm_streamline.state import Adjoint, Field, State
 from mpshm_streamline.wells import Wells, balance, control_matrix
@@ -78,7 +78,9 @@ class _Factored:
 class Equation:
     """One stage's pressure equation."""
 
-    def __init__(self, shared: Pressure, rock: Rock, stage: Stage, state: State) -> None:
+    def __init__(
+        self, shared: Pressure, rock: RockCoefficients, stage: Stage, state: State
+    ) -> None:
         self._shared, self._rock, self._stage, self._state = shared, rock, stage, state
         controls, owner = stage.controls, shared.wells.owner
         self._mobility = darcy.mobilities(shared.fluids.tables, state.saturation)

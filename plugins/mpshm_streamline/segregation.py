@@ -9,7 +9,7 @@ import numpy as np
 from mpshm_streamline.arrays import Array, kernel
 from mpshm_streamline.darcy import Network
 from mpshm_streamline.fluids import OIL, WATER, Tables, look_up
-from mpshm_streamline.mesh import Rock
+from mpshm_streamline.mesh import RockCoefficients
 from mpshm_streamline.state import Adjoint
 
 _TRACE = 1e-8
@@ -23,14 +23,16 @@ class Segregation:
         self._links = np.c_[faces, np.where(fall[:, None] > 0, pairs, pairs[:, ::-1])]
         self._drive, self._tables = np.abs(fall), tables
 
-    def advance(self, rock: Rock, saturation: Array, seconds: float) -> tuple[Array, Array]:
+    def advance(
+        self, rock: RockCoefficients, saturation: Array, seconds: float
+    ) -> tuple[Array, Array]:
         """The new saturation, and the volume that crossed each face."""
         after = saturation.copy()
         ease = rock.transmissibility[self._links[:, 0]] * self._drive * seconds
         return after, _exchange(self._tables, self._links, ease, rock.volume, after)
 
     def pull_back(
-        self, rock: Rock, after: Array, seconds: float, moved: Array, bar: Adjoint
+        self, rock: RockCoefficients, after: Array, seconds: float, moved: Array, bar: Adjoint
     ) -> None:
         _exchange_back(
             self._tables,

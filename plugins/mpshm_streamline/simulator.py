@@ -8,11 +8,11 @@ from mpshm.deck import ObservedDeck
 from mpshm_streamline.arrays import Array, kernel
 from mpshm_streamline.blas import one_thread
 from mpshm_streamline.fluids import Fluids
-from mpshm_streamline.mesh import Mesh, Rock
+from mpshm_streamline.mesh import Mesh, RockCoefficients
 from mpshm_streamline.pressure import Equation, Pressure
 from mpshm_streamline.schedule import DAY, last_observed, plan
 from mpshm_streamline.state import Adjoint, Field, State
-from mpshm_streamline.transport import Flow, Step, Transport
+from mpshm_streamline.transport import Step, Streamtubes, Transport
 from mpshm_streamline.wells import Wells
 
 KEPT_FACTOR_BYTES = 3e7
@@ -44,7 +44,7 @@ class Simulator:
         self._transport = Transport(self.mesh, self.fluids.tables, self.pressure.network)
 
     @one_thread()
-    def run(self, rock: Rock, stages: int, *, derivatives: bool) -> list[Record]:
+    def run(self, rock: RockCoefficients, stages: int, *, derivatives: bool) -> list[Record]:
         saturation, potential = self.fluids.saturation, self.fluids.potential
         flux = np.zeros(len(self.mesh.pairs))
         keep_factors = derivatives and 8 * self.pressure.cholesky.size * stages < KEPT_FACTOR_BYTES
@@ -67,7 +67,7 @@ class Simulator:
         before = self.stages[n - 1]
         return 0.5 * min(self.stages[n].span / before.span, 1.5) if len(before.steps) else 0.0
 
-    def _flow(self, rock: Rock, records: list[Record], n: int) -> Flow:
+    def _flow(self, rock: RockCoefficients, records: list[Record], n: int) -> Streamtubes:
         lead, last, earlier = self._lead(n), records[n - 1].field, records[max(n - 2, 0)].field
         injection = (1 + lead) * last.injection - lead * earlier.injection
         return self._transport.flow(
@@ -85,7 +85,9 @@ class Simulator:
         return float(np.abs(out - back) @ spans / max(np.maximum(out, back) @ spans, 1e-30))
 
     @one_thread()
-    def pull_back(self, rock: Rock, records: list[Record], seeds: list[Array]) -> list[Rock]:
+    def pull_back(
+        self, rock: RockCoefficients, records: list[Record], seeds: list[Array]
+    ) -> list[RockCoefficients]:
         """Derivatives by the rock, from blocks of those by the wells, `(stages, wells, 3, k)`.
 
         The blocks are of one width. Each joins the sweep at its last stage that is not zero.
@@ -102,7 +104,7 @@ class Simulator:
         return [bar.rock for bar in bars]
 
     def _transport_back(
-        self, rock: Rock, records: list[Record], n: int, bars: list[Adjoint]
+        self, rock: RockCoefficients, records: list[Record], n: int, bars: list[Adjoint]
     ) -> None:
         record, flow, lead = records[n], self._flow(rock, records, n), self._lead(n)
         # `carrying` and `injecting` still hold the next stage's, of which this flux is owed a part.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpshm_streamline.arrays import Array
-from mpshm_streamline.mesh import Rock
+from mpshm_streamline.mesh import RockCoefficients
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,11 @@ class Field:
 class Adjoint:
     """Derivatives of `width` results, on the last axis, that a backward sweep carries along."""
 
-    def __init__(self, rock: Rock, width: int) -> None:
+    def __init__(self, rock: RockCoefficients, width: int) -> None:
         cells, faces, connections = (
             (len(values), width) for values in (rock.volume, rock.transmissibility, rock.well_index)
         )
-        self.rock = Rock(np.zeros(cells), np.zeros(faces), np.zeros(connections))
+        self.rock = RockCoefficients(np.zeros(cells), np.zeros(faces), np.zeros(connections))
         self.saturation, self.potential = np.zeros(cells), np.zeros(cells)
         # By those of a pressure solution.
         self.flux, self.injection = np.zeros(faces), np.zeros(connections)

@@ -16,7 +16,7 @@ import numpy as np
 from mpshm_streamline.arrays import Array, inlined, kernel
 from mpshm_streamline.darcy import Network
 from mpshm_streamline.fluids import FRACTION, Tables, displace, look_up
-from mpshm_streamline.mesh import Mesh, Rock
+from mpshm_streamline.mesh import Mesh, RockCoefficients
 from mpshm_streamline.routing import AXIS, CUT, FACE, OTHER, Routes, link_cells, route
 from mpshm_streamline.schedule import Stage
 from mpshm_streamline.segregation import Segregation
@@ -27,8 +27,8 @@ _DRY = 1e-13
 """Less movable water than this, as a saturation, is none: cells ahead of the front are skipped."""
 
 
-class Flow(NamedTuple):
-    """What a stage's steps share."""
+class Streamtubes(NamedTuple):
+    """The flow field that a stage's steps share."""
 
     routes: Routes
     tubes: Array
@@ -54,14 +54,16 @@ class Transport:
         self._perforated, self._tables = mesh.perforated, tables
         self._links = link_cells(mesh.pairs, mesh.axis, mesh.size)
 
-    def flow(self, rock: Rock, stage: Stage, flux: Array, injection: Array) -> Flow:
+    def flow(
+        self, rock: RockCoefficients, stage: Stage, flux: Array, injection: Array
+    ) -> Streamtubes:
         routes, stirred = route(*self._links, flux), np.zeros(len(rock.volume), bool)
         stirred[self._perforated[stage.controls.share > 0]] = True
         tubes = trace_tubes(routes.flows, stirred)
-        return Flow(routes, tubes, stirred, rock.volume, flux, injection)
+        return Streamtubes(routes, tubes, stirred, rock.volume, flux, injection)
 
     def advance(
-        self, rock: Rock, flow: Flow, saturation: Array, steps: Array
+        self, rock: RockCoefficients, flow: Streamtubes, saturation: Array, steps: Array
     ) -> tuple[Array, list[Step]]:
         taken = []
         for seconds in steps:
@@ -71,7 +73,9 @@ class Transport:
             saturation = after
         return saturation, taken
 
-    def pull_back(self, rock: Rock, flow: Flow, steps: list[Step], bars: list[Adjoint]) -> None:
+    def pull_back(
+        self, rock: RockCoefficients, flow: Streamtubes, steps: list[Step], bars: list[Adjoint]
+    ) -> None:
         """Take each `saturation` back to the first step's start, and add to the other arrays."""
         wet = np.zeros(len(flow.volume), bool)
         for step in steps:
@@ -86,7 +90,9 @@ class Transport:
 
 
 @kernel
-def _step(tables: Tables, flow: Flow, start: Array, seconds: float) -> tuple[Array, Array, Array]:
+def _step(
+    tables: Tables, flow: Streamtubes, start: Array, seconds: float
+) -> tuple[Array, Array, Array]:
     rows, hint, region, mobile = tables
     (order, _, first, turn, links, flows), tubes, _, volume, flux, injection = flow
     after, ends, water = np.empty(len(start)), np.zeros((len(start), 3, 3)), np.empty(3)
@@ -122,7 +128,7 @@ def _step(tables: Tables, flow: Flow, start: Array, seconds: float) -> tuple[Arr
 @kernel
 def _step_back(
     tables: Tables,
-    flow: Flow,
+    flow: Streamtubes,
     slopes: Array,
     step: Step,
     by_fraction: Array,
