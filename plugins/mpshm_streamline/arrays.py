@@ -1,11 +1,10 @@
 """The array type, and how kernels are compiled."""
 
-from typing import Any, TypeAlias
-
 from numba import njit
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+from mpshm.numerics import Array
+
+__all__ = ["Array", "inlined", "kernel"]
 
 kernel = njit(cache=True, nogil=True, error_model="numpy")
 inlined = njit(cache=True, forceinline=True, error_model="numpy")

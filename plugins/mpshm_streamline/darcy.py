@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpshm_streamline.arrays import Array, inlined, kernel
-from mpshm_streamline.fluids import OIL, WATER, Tables, look_up
+from mpshm_streamline.tables import OIL, WATER, Tables, look_up
 
 
 class Network(NamedTuple):

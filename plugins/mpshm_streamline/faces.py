@@ -5,6 +5,7 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
+from mpshm import UnsupportedError
 from mpshm.deck import Deck, face_vectors, fault_sides, half_transmissibilities
 from mpshm_streamline.arrays import Array
 
@@ -33,9 +34,12 @@ def find_faces(deck: Deck) -> Faces:
     index = np.arange(active.size).reshape(deck.grid.shape)
     parts = []
     for axis in range(3):
-        low, high = (np.take(corners, end, axis=axis + 1) for end in (0, 1))
-        near, far = np.delete(index, -1, axis), np.delete(index, 0, axis)
-        a, b, share = (_stacked if axis == 2 else _side_by_side)(near, far, high, low, active)
+        if axis == 2:
+            a, b, share = _stacked(deck, corners[..., 2])
+        else:
+            low, high = (np.take(corners, end, axis=axis + 1) for end in (0, 1))
+            near, far = np.delete(index, -1, axis), np.delete(index, 0, axis)
+            a, b, share = _side_by_side(near, far, high, low, active)
         area, forwards = face_vectors(corners[a], axis, 1)
         reaches = np.stack([forwards, face_vectors(corners[b], axis, 0)[1]], axis=1)
         halves = share[:, None] * half_transmissibilities(area[:, None], reaches)
@@ -44,15 +48,33 @@ def find_faces(deck: Deck) -> Faces:
     return Faces(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-def _stacked(
-    near: Array, far: Array, bottoms: Array, tops: Array, active: Array
-) -> tuple[Array, Array, Array]:
-    """Cells that rest on each other."""
-    both = active[near] & active[far]
-    a, b = near[both], far[both]
-    gap = (tops[b] - bottoms[a])[..., 2].max(axis=(1, 2), initial=0)
-    thickness = (bottoms[a] - tops[a])[..., 2].max(axis=(1, 2), initial=0)
-    return a, b, (gap <= _SLIVER * thickness).astype(float)
+def _stacked(deck: Deck, depths: Array) -> tuple[Array, Array, Array]:
+    """Cells that rest on each other, or that PINCH joins. `depths` are those of the corners."""
+    cells, layers = np.flatnonzero(deck.grid.active), deck.grid.shape[2]
+    one_column = cells[:-1] // layers == cells[1:] // layers
+    a, b = cells[:-1][one_column], cells[1:][one_column]
+    tops, bottoms = depths[..., 0].reshape(-1, 4), depths[..., 1].reshape(-1, 4)
+    gaps, thickness = tops[b] - bottoms[a], (bottoms - tops).mean(axis=1)
+    joined = (b == a + 1) & (gaps.max(axis=1, initial=0) <= _SLIVER * thickness[a])
+    if deck.records("PINCH"):
+        joined |= _pinched(deck, a, b, gaps, thickness)
+    return a, b, joined.astype(float)
+
+
+def _pinched(deck: Deck, a: Array, b: Array, gaps: Array, thickness: Array) -> Array:
+    """Whether PINCH joins cells a to the next active ones below, with `(m, 4)` gaps between."""
+    pinch = deck.records("PINCH")[-1]
+    thick = (thickness > pinch["THRESHOLD_THICKNESS"]).cumsum()
+    near, barrier = gaps.min(axis=1) < pinch["MAX_EMPTY_GAP"], thick[b - 1] > thick[a]
+    if pinch["CONTROL_OPTION"].upper() == "NOGAP":
+        near &= (b == a + 1) | (gaps.max(axis=1) < pinch["THRESHOLD_THICKNESS"])
+    elif (near & barrier).any() and deck.keywords & {"MINPV", "MINPORV", "MINPVV"}:
+        raise UnsupportedError("it may have connections across cells under MINPV (PINCH with GAP)")
+    joined = near & ~barrier
+    options = pinch["PINCHOUT_OPTION"].upper(), pinch["MULTZ_OPTION"].upper()
+    if "ALL" in options and (joined & (b > a + 1)).any():
+        raise UnsupportedError("its pinched-out cells add to the resistance (PINCH with ALL)")
+    return joined
 
 
 def _side_by_side(

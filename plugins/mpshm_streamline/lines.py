@@ -54,7 +54,7 @@ class Tracer:
 
     def __init__(self, mesh: Mesh, flux: Array, is_source: Array) -> None:
         self._shape, self._is_source = mesh.deck.grid.shape, is_source
-        self._corner = np.column_stack(np.unravel_index(mesh.flat, self._shape))
+        self._corner = mesh.places
         # By cell, axis and end. Speeds are reversed, to run upstream.
         self._speeds = np.zeros((mesh.size, 3, 2))
         self._next = np.full((mesh.size, 3, 2), -1)

@@ -42,7 +42,7 @@ class Numbering:
 
 
 class Mesh:
-    """The network of active cells; `flat` gives their place in the grid.
+    """The network of active cells; `flat` and `places` give their indices in the grid.
 
     What has not changed is taken from the mesh `like` it: the same deck's, at other parameters.
     """
@@ -61,6 +61,7 @@ class Mesh:
         self.size, self.axis = len(self.flat), faces.axis[order]
         self._halves = faces.halves[order] * factors[order, None] * deck.units.permeability
         self.perforated = known.of_cell[*np.array([c.cell for c in connections]).T]
+        self.places = np.column_stack(np.unravel_index(self.flat, deck.grid.shape))
         self.depth = self.cells(deck.geometry.centres[..., 2])
         self.own_volume = self.cells(deck.array("PORV"))
         own = deck.properties
@@ -69,6 +70,10 @@ class Mesh:
     def cells(self, field: Array | None) -> Array:
         assert field is not None
         return field.ravel()[self.flat]
+
+    def regions(self, keyword: str) -> Array:
+        """By cell, from zero."""
+        return self.cells(self.deck.array(keyword)).astype(int) - 1
 
     def rock(self, properties: Mapping[str, Array]) -> RockCoefficients:
         full = self.deck.complete(properties)

@@ -18,6 +18,8 @@ from mpshm import (
 from mpshm.deck import DeckSettings, ObservedDeck
 from mpshm_streamline.arrays import Array
 from mpshm_streamline.derivatives import Run
+from mpshm_streamline.diagnosis import diagnose
+from mpshm_streamline.placeholders import check_placeholders
 from mpshm_streamline.scope import check_scope
 from mpshm_streamline.simulator import Simulator
 from mpshm_streamline.vectors import Vectors, is_known
@@ -26,11 +28,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Properties = Mapping[str, Array]
-_NOTABLE_EXPANSION = 0.1
 
 
 class StreamlineModel(ForwardModel):
-    """Streamline simulation of an oil-water deck: a quick stand-in for Flow."""
+    """Streamline simulation of a waterflood: a quick stand-in for Flow."""
 
     name = "streamline"
     Settings = DeckSettings
@@ -47,6 +48,7 @@ class StreamlineModel(ForwardModel):
         self.least_pore_share = bound.deck.least_pore_share
         try:
             check_scope(bound, context.properties)
+            check_placeholders(bound.deck, settings)
             self._simulator = Simulator(bound)
         except UnsupportedError as reason:
             raise UnsupportedError(self._refusal(reason)) from None
@@ -78,16 +80,8 @@ class StreamlineModel(ForwardModel):
         return draw(simulator, Run(simulator, observed, cells).records, permx)
 
     def diagnose(self, properties: Properties, response: Response) -> list[str]:
-        notes, run = self._bound.notes(), Run(*self._at(properties))
-        if run.simulator.fluids.has_capillarity:
-            notes.append("The streamline model holds capillary pressure at its initial values.")
-        share = run.simulator.expansion_share(run.records)
-        if share > _NOTABLE_EXPANSION:
-            notes.append(
-                f"Compressibility makes up {share:.0%} of the wells' flow; the streamline model "
-                "takes it as constant, and is meant for floods that replace what they produce."
-            )
-        return notes
+        run = Run(*self._at(properties))
+        return [*self._bound.notes(), *diagnose(run.simulator, run.records)]
 
     def export(self, properties: Properties, folder: Path) -> None:
         self._bound.export(folder, properties)

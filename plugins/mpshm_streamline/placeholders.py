@@ -1,7 +1,7 @@
 """The keywords in which the model follows a `<NAME>`."""
 
 from mpshm import UnsupportedError
-from mpshm.deck import Deck
+from mpshm.deck import Deck, DeckSettings
 
 _GRID = """
     COORD ZCORN DX DY DZ DXV DYV DZV TOPS DEPTHZ MINPV MINPORV MINPVV PINCH FAULTS MULTFLT
@@ -9,7 +9,10 @@ _GRID = """
 """
 # An array that the model does not read is either of no use to Flow or refused.
 _OPERATIONS = "ADD ADDREG EQUALS EQUALREG MAXVALUE MINVALUE MULTIPLY MULTIREG OPERATE OPERATER"
-_FLUIDS = "DENSITY GRAVITY PVCDO PVDO PVTW ROCK SWOF SWFN SOF2 EQUIL PRESSURE SWAT"
+_FLUIDS = """
+    DENSITY GRAVITY PVCDO PVDO PVTO PVTW ROCK EQUIL PRESSURE SWAT SWATINIT RS RSVD PBVD
+    SWOF SWFN SOF2 SOF3 SWL SWCR SWU SOWCR KRW KRWR KRO KRORW PCW
+"""
 _WELLS = """
     WELSPECS COMPDAT CSKIN WPIMULT WCONPROD WCONHIST WCONINJE WCONINJH WELTARG WTMULT FBHPDEF
     WEFAC GEFAC
@@ -17,10 +20,16 @@ _WELLS = """
 _FOLLOWED = frozenset(f"{_GRID} {_OPERATIONS} {_FLUIDS} {_WELLS}".split())
 
 
-def check_placeholders(deck: Deck) -> None:
+def check_placeholders(deck: Deck, settings: DeckSettings) -> None:
     """Raise `UnsupportedError` for a parameter that would not act here as it does in Flow."""
+    curves = [item for each in settings.relative_permeability for item in each.model_dump().items()]
     for name, places in deck.parameter_keywords.items():
-        if ignored := {keyword for _, keyword in places} - _FOLLOWED:
+        ignored = {keyword for _, keyword in places} - _FOLLOWED
+        # Curves count as standing in every table. The keys of the gas's curves all have a g.
+        shaped = "".join(key for key, value in curves if f"<{name}>" in str(value))
+        if shaped and "g" not in shaped:
+            ignored -= {"SGOF", "SGFN"}
+        if ignored:
             raise UnsupportedError(f"<{name}> stands in {min(ignored)}, which the model ignores")
 
 

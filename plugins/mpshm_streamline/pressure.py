@@ -4,7 +4,8 @@ With p the oil's potential and x a well's, each cell has
 `c V (p - p_old) / dt + sum(F) + sum(q) = 0`, where `q = WI lambda (p - x - head)`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,13 +13,14 @@ from scipy.sparse import csr_array
 from mpshm import UnsupportedError
 from mpshm_streamline import darcy
 from mpshm_streamline.arrays import Array
+from mpshm_streamline.average_pressure import AveragePressure
 from mpshm_streamline.cholesky import Cholesky
 from mpshm_streamline.dissection import Block
-from mpshm_streamline.fluids import Fluids
+from mpshm_streamline.fluids_in_place import FluidsInPlace
 from mpshm_streamline.mesh import Mesh, RockCoefficients
 from mpshm_streamline.schedule import Stage
 from mpshm_streamline.state import Adjoint, Field, State
-from mpshm_streamline.wells import Wells, balance, control_matrix
+from mpshm_streamline.wells import RESV, Controls, Wells, balance, control_matrix
 
 MAX_FACTOR_BYTES = 1e9
 _LEAST_COMPRESSIBILITY = 1e-13
@@ -32,7 +34,12 @@ class Pressure:
     """
 
     def __init__(
-        self, mesh: Mesh, fluids: Fluids, wells: Wells, horizon: float, like: "Pressure | None"
+        self,
+        mesh: Mesh,
+        fluids: FluidsInPlace,
+        wells: Wells,
+        horizon: float,
+        like: "Pressure | None",
     ) -> None:
         self.cells, self.fluids, self.wells = mesh.perforated, fluids, wells
         a, b = mesh.pairs.T
@@ -62,7 +69,7 @@ class Pressure:
         )
         self.dry, wet = (
             np.maximum(fluids.rock_compressibility + phase.compressibility, _LEAST_COMPRESSIBILITY)
-            for phase in (fluids.oil, fluids.water)
+            for phase in (fluids.liquids.oil, fluids.liquids.water)
         )
         self.wetter = wet - self.dry
 
@@ -90,9 +97,24 @@ class Equation:
         self._per_well = shared.by_well @ self._conductance
         self._total = np.maximum(self._per_well.sum(axis=1), 1e-300)
         # A wellbore's head is that of a column of water, times its share of water.
-        self._column = shared.fluids.buoyancy * (shared.wells.depth - controls.datum[owner])
+        self._column = shared.fluids.liquids.buoyancy * (shared.wells.depth - controls.datum[owner])
         self._cut = np.where(controls.sign > 0, self._per_well[:, 0] / self._total, 1.0)
         self._faces = (shared.network, rock.transmissibility, self._mobility, state.flux)
+
+    def _controls(self) -> Controls:
+        """As in Flow, free gas in a RESV target takes its volume at the field's last pressure."""
+        controls = self._stage.controls
+        if not controls.free_gas.any():
+            return controls
+        factor = self._shared.fluids.liquids.gas_volume_factor(self._last_pressure.value)[0]
+        targets = controls.targets.copy()
+        targets[:, RESV] += controls.free_gas * factor
+        return replace(controls, targets=targets)
+
+    @cached_property
+    def _last_pressure(self) -> AveragePressure:
+        pressure = self._state.potential + self._shared.fluids.head
+        return AveragePressure(self._rock.volume, self._state.saturation, pressure)
 
     def _factor(self) -> _Factored:
         cholesky, storage = self._shared.cholesky, self._capacity * self._rock.volume
@@ -107,13 +129,14 @@ class Equation:
     def solve(self, keep_factor: bool) -> Field:
         shared, system, conductance = self._shared, self._factor(), self._conductance
         size, owner, sides = shared.cholesky.cells, shared.wells.owner, system.sides
-        head, wells = self._column * self._cut[owner], np.arange(len(self._cut))
+        head = self._column * self._cut[owner] - shared.fluids.entry[shared.cells]
+        wells = np.arange(len(self._cut))
         np.add.at(sides[:, 0], shared.cells, conductance.sum(axis=1) * head)
         shared.cholesky.forward(system.factor, sides)
         free = sides[size:].reshape(-1, 2) - shared.by_well @ (conductance * head[:, None])
         response = (system.schur[:, ::2] + system.schur[:, 1::2]).reshape(len(wells), 2, -1)
         response[wells, :, wells] += self._per_well
-        modes, bottom_hole = balance(self._stage.controls, free, response)
+        modes, bottom_hole = balance(self._controls(), free, response)
         sides[size:, 0] = bottom_hole.repeat(2)
         shared.cholesky.back(system.factor, sides)
 
@@ -170,7 +193,11 @@ class Equation:
         phases, matrix = control_matrix(self._stage.controls, field.modes, field.response)
         by_bottom_hole = seeds[:, 2] - shared.by_well @ by_drawdown
         by_bottom_hole += sides[size:].reshape(-1, 2, width).sum(axis=1)
-        by_control = phases[:, :, None] * np.linalg.solve(matrix.T, by_bottom_hole)[:, None]
+        by_target = np.linalg.solve(matrix.T, by_bottom_hole)
+        if (free_gas := self._stage.controls.free_gas * (field.modes == RESV)).any():
+            slope = shared.fluids.liquids.gas_volume_factor(self._last_pressure.value)[1]
+            self._last_pressure.pull_back(slope * free_gas @ by_target, bar)
+        by_control = phases[:, :, None] * by_target[:, None]
         sides[size:] = -by_control.reshape(-1, width)
         shared.cholesky.back(factor, sides)
         return sides, by_rate - sides[shared.cells, None] - by_control[owner]

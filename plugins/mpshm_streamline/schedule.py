@@ -8,7 +8,7 @@ import numpy as np
 
 from mpshm.deck import ObservedDeck
 from mpshm_streamline.arrays import Array
-from mpshm_streamline.fluids import Fluids
+from mpshm_streamline.liquids import Liquids
 from mpshm_streamline.placeholders import days_with_placeholders
 from mpshm_streamline.wells import Controls, Wells
 
@@ -32,7 +32,7 @@ class Stage:
     controls: Controls
 
 
-def plan(bound: ObservedDeck, wells: Wells, fluids: Fluids) -> list[Stage]:
+def plan(bound: ObservedDeck, wells: Wells, liquids: Liquids) -> list[Stage]:
     assert bound.observations.days is not None
     observed = np.unique(bound.observations.days)
     horizon = last_observed(bound)
@@ -57,7 +57,7 @@ def plan(bound: ObservedDeck, wells: Wells, fluids: Fluids) -> list[Stage]:
         ):
             continue
         if since == 0 or changes[since - 1]:
-            controls = wells.controls(in_force[since], fluids)
+            controls = wells.controls(in_force[since], liquids)
             stages.append(Stage(start, np.empty(0), elapsed * DAY, controls))
         steps = np.diff(ends[since : n + 1], prepend=start) * DAY
         stages.append(Stage(day, steps, elapsed * DAY, stages[-1].controls))

@@ -8,9 +8,9 @@ import numpy as np
 
 from mpshm_streamline.arrays import Array, kernel
 from mpshm_streamline.darcy import Network
-from mpshm_streamline.fluids import OIL, WATER, Tables, look_up
 from mpshm_streamline.mesh import RockCoefficients
 from mpshm_streamline.state import Adjoint
+from mpshm_streamline.tables import OIL, WATER, Tables, look_up
 
 _TRACE = 1e-8
 _LEVEL_PASCALS = 1e-3

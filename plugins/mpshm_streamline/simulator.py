@@ -6,8 +6,9 @@ import numpy as np
 
 from mpshm.deck import ObservedDeck
 from mpshm_streamline.arrays import Array, kernel
+from mpshm_streamline.average_pressure import AveragePressure
 from mpshm_streamline.blas import one_thread
-from mpshm_streamline.fluids import Fluids
+from mpshm_streamline.fluids_in_place import FluidsInPlace
 from mpshm_streamline.mesh import Mesh, RockCoefficients
 from mpshm_streamline.pressure import Equation, Pressure
 from mpshm_streamline.schedule import DAY, last_observed, plan
@@ -21,11 +22,13 @@ KEPT_FACTOR_BYTES = 3e7
 
 @dataclass(frozen=True)
 class Record:
-    """One stage of a run."""
+    """One stage of a run. `potential` and `average_pressure` hold at its end."""
 
     state: State
     field: Field
     steps: list[Step]
+    potential: Array
+    average_pressure: float
 
 
 class Simulator:
@@ -34,8 +37,8 @@ class Simulator:
     def __init__(self, bound: ObservedDeck, like: "Simulator | None" = None) -> None:
         self.wells = Wells(bound.deck)
         self.mesh: Mesh = Mesh(bound.deck, self.wells.connections, like.mesh if like else None)
-        self.fluids = Fluids(bound.deck, self.mesh)
-        self.stages = plan(bound, self.wells, self.fluids)
+        self.fluids = FluidsInPlace(self.mesh)
+        self.stages = plan(bound, self.wells, self.fluids.liquids)
         horizon = last_observed(bound)
         self.observed_stages = 1 + [stage.day for stage in self.stages].index(horizon)
         self.pressure: Pressure = Pressure(
@@ -56,11 +59,17 @@ class Simulator:
                 saturation, steps = self._transport.advance(rock, flow, saturation, stage.steps)
             state = State(saturation, potential, flux)
             field = Equation(self.pressure, rock, stage, state).solve(keep_factors)
-            records.append(Record(state, field, steps if derivatives else []))
             flux = field.flux
             if len(stage.steps):
                 potential = field.potential
+            average = self._average(rock, saturation, potential).value
+            records.append(Record(state, field, steps if derivatives else [], potential, average))
         return records
+
+    def _average(
+        self, rock: RockCoefficients, saturation: Array, potential: Array
+    ) -> AveragePressure:
+        return AveragePressure(rock.volume, saturation, potential + self.fluids.head)
 
     def _lead(self, n: int) -> float:
         """How far the last change of flux is extrapolated: about to the middle of stage n."""
@@ -77,18 +86,11 @@ class Simulator:
             np.bincount(self.mesh.perforated, injection, self.mesh.size).clip(0),
         )
 
-    def expansion_share(self, records: list[Record]) -> float:
-        """The gap between production and injection, as a share of the larger, over a run."""
-        spans = [stage.steps.sum() for stage in self.stages[: len(records)]]
-        rates = np.array([record.field.rates.sum(axis=1) for record in records])
-        out, back = rates.clip(0).sum(axis=1), (-rates).clip(0).sum(axis=1)
-        return float(np.abs(out - back) @ spans / max(np.maximum(out, back) @ spans, 1e-30))
-
     @one_thread()
     def pull_back(
         self, rock: RockCoefficients, records: list[Record], seeds: list[Array]
     ) -> list[RockCoefficients]:
-        """Derivatives by the rock, from blocks of those by the wells, `(stages, wells, 3, k)`.
+        """Derivatives by the rock, from blocks of `Vectors.seeds`.
 
         The blocks are of one width. Each joins the sweep at its last stage that is not zero.
         """
@@ -98,7 +100,11 @@ class Simulator:
             stage, record = self.stages[n], records[n]
             live = [bar for bar, last in zip(bars, lasts, strict=True) if last >= n]
             now = [seed[n] for seed, last in zip(seeds, lasts, strict=True) if last >= n]
-            Equation(self.pressure, rock, stage, record.state).pull_back(record.field, now, live)
+            average = self._average(rock, record.state.saturation, record.potential)
+            for seed, bar in zip(now, live, strict=True):
+                average.pull_back(seed[-1, 2], bar)
+            equation = Equation(self.pressure, rock, stage, record.state)
+            equation.pull_back(record.field, [seed[:-1] for seed in now], live)
             if len(stage.steps):
                 self._transport_back(rock, records, n, live)
         return [bar.rock for bar in bars]

@@ -15,12 +15,12 @@ import numpy as np
 
 from mpshm_streamline.arrays import Array, inlined, kernel
 from mpshm_streamline.darcy import Network
-from mpshm_streamline.fluids import FRACTION, Tables, displace, look_up
 from mpshm_streamline.mesh import Mesh, RockCoefficients
 from mpshm_streamline.routing import AXIS, CUT, FACE, OTHER, Routes, link_cells, route
 from mpshm_streamline.schedule import Stage
 from mpshm_streamline.segregation import Segregation
 from mpshm_streamline.state import Adjoint
+from mpshm_streamline.tables import FRACTION, Tables, displace, look_up
 from mpshm_streamline.tubes import VOLUME, trace_tubes, tube_slopes
 
 _DRY = 1e-13

@@ -11,9 +11,10 @@ import numpy as np
 from mpshm import SimulationError
 from mpshm.deck import Connection, Deck, Well
 from mpshm_streamline.arrays import Array
-from mpshm_streamline.fluids import Fluids
+from mpshm_streamline.liquids import Liquids
 
-RATE_LIMITS = ("ORAT", "WRAT", "LRAT", "RESV", "RATE")
+RATE_LIMITS = ("ORAT", "WRAT", "LRAT", "RESV", "RATE", "GRAT")
+RESV = RATE_LIMITS.index("RESV")
 BHP, NO_FLOW = len(RATE_LIMITS), len(RATE_LIMITS) + 1
 """A well's mode is the index of one of its rate limits, or one of these."""
 _SWITCH_PASCALS = 1e-3
@@ -29,6 +30,8 @@ class Controls:
     phases: Array  # (wells, modes, 2)
     targets: Array  # (wells, modes), inf where there is no such limit
     share: Array  # by connection: its well's efficiency, or 0 when shut
+    free_gas: Array  # by well: a surface rate whose reservoir volume adds to the RESV target
+    groups: list[tuple[tuple[str, float], ...]]  # by well, as in `Well`; none when shut
 
 
 def flowing(well: Well, deck: Deck) -> list[Connection]:
@@ -51,29 +54,36 @@ class Wells:
         self.owner = np.array([self.names.index(name) for name, _ in found])
         self.depth = np.array([connection.depth for connection in self.connections])
 
-    def controls(self, wells: Mapping[str, Well], fluids: Fluids) -> Controls:
+    def controls(self, wells: Mapping[str, Well], liquids: Liquids) -> Controls:
+        """Those of a period with these wells."""
         count = len(self.names)
         sign, efficiency, datum = np.zeros(count), np.ones(count), np.zeros(count)
         targets, share = np.full((count, NO_FLOW + 1), np.inf), np.zeros(len(self.owner))
         targets[:, BHP:] = 0.0
-        water, oil = 1 / fluids.water.volume_factor, 1 / fluids.oil.volume_factor
+        free_gas = np.zeros(count)
+        groups: list[tuple[tuple[str, float], ...]] = [()] * count
         for w, name in enumerate(self.names):
             well = wells.get(name)
             if well is None or well.efficiency <= 0 or not (opened := flowing(well, self._deck)):
                 continue
             sign[w], efficiency[w] = -1 if well.injector else 1, well.efficiency
-            datum[w] = well.reference_depth
+            datum[w], groups[w] = well.reference_depth, well.groups
             share[[self._place[name, connection] for connection in opened]] = well.efficiency
             limits = dict(well.limits)
-            if well.history and well.control == "RESV" and not well.injector:
-                limits["RESV"] = well.observed["WRAT"] / water + well.observed["ORAT"] / oil
             if well.status == "STOP":
                 limits["RESV"] = 0.0
+            elif well.history and well.control == "RESV" and not well.injector:
+                surface = (well.observed[key] for key in ("WRAT", "ORAT", "GRAT"))
+                limits["RESV"], free_gas[w] = liquids.voidage(*surface)
             targets[w, :BHP] = [limits.get(key, np.inf) * well.efficiency for key in RATE_LIMITS]
-            targets[w, BHP] = limits["BHP"] - fluids.oil_gradient * datum[w]
-        counted = [[0, oil], [water, 0], [water, oil], [1, 1], [water, water], [0, 0], [1, 1]]
-        phases = sign[:, None, None] * np.array(counted)
-        return Controls(sign, efficiency, datum, phases, targets, share)
+            targets[w, BHP] = limits["BHP"] - liquids.oil_gradient * datum[w]
+        water, oil = 1 / liquids.water.volume_factor, 1 / liquids.oil.volume_factor
+        gas = liquids.dissolved_gas * oil
+        counted = [[0, oil], [water, 0], [water, oil], [1, 1], [water, water], [0, gas]]
+        phases = sign[:, None, None] * np.array([*counted, [0, 0], [1, 1]])
+        return Controls(
+            sign, efficiency, datum, phases, targets, share, free_gas * efficiency, groups
+        )
 
 
 def control_matrix(controls: Controls, modes: Array, response: Array) -> tuple[Array, Array]:

@@ -99,7 +99,15 @@ def corner_points(throw=0.0, dip=0.0, shear=0.0):
 
 
 def deck_text(
-    wells=PRESSURE_WELLS, geometry=None, grid="", runspec="METRIC", tables=SWOF, contact=2500
+    wells=PRESSURE_WELLS,
+    geometry=None,
+    grid="",
+    runspec="METRIC",
+    tables=SWOF,
+    contact=2500,
+    oil="PVCDO\n200 1.06 8e-5 2 0 /",
+    equil="",
+    solution="",
 ):
     return f"""RUNSPEC
 DIMENS
@@ -129,8 +137,7 @@ PERMZ 0.1 /
 PROPS
 DENSITY
 {"50 63 0.06" if "FIELD" in runspec else "800 1010 1"} /
-PVCDO
-200 1.06 8e-5 2 0 /
+{oil}
 PVTW
 200 1.01 4e-5 0.6 0 /
 ROCK
@@ -138,7 +145,8 @@ ROCK
 {tables}
 SOLUTION
 EQUIL
-2000 200 {contact} 0 /
+2000 200 {contact} 0 {equil} /
+{solution}
 SUMMARY
 SCHEDULE
 WELSPECS
@@ -173,7 +181,7 @@ def errors(ours, flows):
     """By key: against the drawdown, not the pressure; and water against all of the liquid."""
     found = {}
     for key, expected in flows.items():
-        scale = expected - 200 * (expected > 0) if "BHP" in key else expected
+        scale = expected - 200 * (expected > 0) if "BHP" in key or key == "FPR" else expected
         if "CT" in key:
             scale = np.ones_like(expected)
         elif "WWPR" in key:

@@ -53,7 +53,7 @@ def test_tubes_are_the_mean_of_traced_lines(inflow, outflow):
     before, after = 13 - np.array([9, 3, 1]), 13 + np.array([9, 3, 1])
     mesh = SimpleNamespace(
         deck=SimpleNamespace(grid=index),
-        flat=index.ravel(),
+        places=np.argwhere(index >= 0),
         size=27,
         pairs=np.r_[np.c_[before, [13] * 3], np.c_[[13] * 3, after]],
         axis=np.tile(np.arange(3), 2),
@@ -81,8 +81,9 @@ def test_wells_settle_within_all_their_limits(seed, count, storage):
     targets = np.full((count, NO_FLOW + 1), np.inf)
     targets[:, :3] = rng.uniform(0, 5e6, (count, 3))
     targets[:, BHP], targets[:, NO_FLOW] = 2e7 - sign * rng.uniform(-2e6, 1e7, count), 0.0
-    counted = [[0, 1], [1, 0], [1, 1], [1, 1], [1, 1], [0, 0], [1, 1]]
-    controls = Controls(sign, sign**2, 0 * sign, sign[:, None, None] * counted, targets, sign**2)
+    counted = [[0, 1], [1, 0], [1, 1], [1, 1], [1, 1], [0, 0], [0, 0], [1, 1]]
+    phases = sign[:, None, None] * counted
+    controls = Controls(sign, sign**2, 0 * sign, phases, targets, sign**2, 0 * sign, [])
     modes, potential = balance(controls, response.sum(axis=2) * 2e7, response)
     rates = np.einsum("wmp,wp->wm", controls.phases, response @ (2e7 - potential))
     slack = np.c_[(targets - rates)[:, :BHP], sign * (potential - targets[:, BHP]), rates[:, -1]]

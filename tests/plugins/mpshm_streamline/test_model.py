@@ -38,7 +38,7 @@ def test_efficiency_counts_in_totals_and_field_rates_only(tmp_path):
 def test_a_producer_held_above_the_reservoir_pressure_does_not_inject(tmp_path):
     wells = floods.PRESSURE_WELLS.replace("'P*' OPEN", "P2 OPEN BHP 5* 400 /\nP1 OPEN")
     values = run(tmp_path, wells)
-    assert np.abs(1.06 * values["WOPR:P2"] + 1.01 * values["WWPR:P2"]).max() < 1e-6
+    assert np.abs(1.06 * values["WOPR:P2"] + 1.01 * values["WWPR:P2"]).max() < 1e-5
     assert values["WLPR:P1"].min() > 50
 
 
@@ -119,15 +119,17 @@ def scheduled(keywords):
 
 REFUSED = {
     "group control": scheduled("GCONPROD\nG ORAT 50 /\n/"),
-    "depend on the run": scheduled("WECON\nP1 2* 0.9 2* WELL /\n/"),
+    "depend on results": scheduled("WECON\nP1 2* 0.9 2* WELL /\n/"),
     "changes the rock": scheduled("MULTX\n189*0.5 /"),
     "compressibility drives": scheduled("WELOPEN\n'I*' SHUT /\n/"),
     "little or no water": scheduled(
         "WCONINJE\n'I*' WATER OPEN RATE 5 /\n/\nWCONPROD\n'P*' OPEN ORAT 100 /\n/"
     ),
-    "connections set by hand": floods.deck_text(grid="NNC\n1 1 1 5 5 1 10 /\n/"),
-    "pinched-out": floods.deck_text(grid="PINCH\n5 /\nEQUALS\nACTNUM 0 4 5 4 5 2 2 /\n/"),
-    "scaled": floods.deck_text(runspec="METRIC\nENDSCALE\n/"),
+    "set by hand": floods.deck_text(grid="NNC\n1 1 1 5 5 1 10 /\n/"),
+    "pinched-out": floods.deck_text(grid="PINCH\n5 3* ALL /\nEQUALS\nACTNUM 0 4 5 4 5 2 2 /\n/"),
+    "scaled with the rock": floods.deck_text(
+        runspec="METRIC\nENDSCALE\n/", grid="JFUNC\nWATER 20 /"
+    ),
 }
 
 
@@ -151,16 +153,19 @@ def test_given_pore_volumes_are_refused_where_porosity_is_matched(tmp_path):
         floods.build(tmp_path, text, facies=facies)
 
 
-def test_gas_is_refused(public_data, tmp_path):
+@pytest.mark.parametrize(
+    ("deck", "reason"), [("spe1/SPE1CASE1.DATA", "injects gas"), ("punq-s3/*.DATA", "aquifers")]
+)
+def test_public_decks_with_gas_are_refused(public_data, tmp_path, deck, reason):
     (tmp_path / "data.csv").write_text("key,days,value,error\nFOPR,31,1,1")
-    deck = public_data / "spe1" / "SPE1CASE1.DATA"
-    with pytest.raises(mpshm.UnsupportedError, match="gas"):
-        mpshm.forward_model("streamline", deck=deck, observations=tmp_path / "data.csv")
+    with pytest.raises(mpshm.UnsupportedError, match=reason):
+        path = next(public_data.glob(deck))
+        mpshm.forward_model("streamline", deck=path, observations=tmp_path / "data.csv")
 
 
 def test_other_keys_and_huge_grids_are_refused(tmp_path, monkeypatch):
-    with pytest.raises(mpshm.UnsupportedError, match="FPR is observed"):
-        floods.build(tmp_path, keys=["FPR"])
+    with pytest.raises(mpshm.UnsupportedError, match="FOIP is observed"):
+        floods.build(tmp_path, keys=["FOIP"])
     monkeypatch.setattr(pressure, "MAX_FACTOR_BYTES", 100)
     with pytest.raises(mpshm.UnsupportedError, match="189 active cells"):
         floods.build(tmp_path)

@@ -87,3 +87,10 @@ def test_a_parameter_that_it_would_ignore_is_refused(tmp_path):
     text = floods.deck_text("TUNING\n1 <STEP> /\n/\n/\n" + floods.PRESSURE_WELLS)
     with pytest.raises(mpshm.UnsupportedError, match="<STEP> stands in TUNING"):
         floods.build(tmp_path, text, parameters={"STEP": 10.0})
+
+
+def test_a_sharp_contact_moves_the_water_in_place_evenly(models):
+    mesh = models[0]._simulator.mesh
+    for depth in (2007.9, 2011.3):
+        found = models[0]._at({"OWC": depth})[0].fluids.saturation
+        assert found == pytest.approx(0.2 + 0.8 * ((mesh.depth + 2 - depth) / 4).clip(0, 1))
