@@ -1,6 +1,6 @@
 """The covariance of an ensemble, which is applied to vectors and never formed."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -68,6 +68,12 @@ class EnsembleCovariance:
             if share > 0:
                 zone.add_from_box(share * self._localised_in(number).apply(boxes), result)
         return result * self._sd
+
+    def scale(self, factors: Sequence[float]) -> None:
+        """Multiply each zone's standard deviations."""
+        by_property = self._sd.reshape(-1, int(self._active.sum()))
+        for zone, factor in zip(self.zones, factors, strict=True):
+            by_property[:, zone.cells] *= factor
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_localised": {}}

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import PositiveInt
+from pydantic import Field, PositiveInt
 
 from mpshm.formats.ensembles import expand_pattern, read_ensemble
 from mpshm.formats.images import read_array
@@ -17,20 +17,23 @@ from mpshm.model.notes import note
 from mpshm.model.scaling import BoundedScaling
 from mpshm.model.settings import InputFile, OneOrMore, Settings
 from mpshm.priors.contract import PriorContext, PropertyPrior
+from mpshm.priors.ensemble.bodies import share_within_classes
 from mpshm.priors.ensemble.covariance import EnsembleCovariance, Kind
+from mpshm.priors.ensemble.zones import Zone
 
 
 class EnsembleSettings(Settings):
     """`ensemble` is files, patterns, or `(n, nx, ny, nz)` arrays by property.
 
     `properties` picks among those in it. `zones` is `[first, last]` layers, counted from 1, or
-    zone numbers on the grid.
+    zone numbers on the grid. `change` scales the standard deviation of a member's change.
     """
 
     ensemble: dict[str, np.ndarray] | Annotated[tuple[str | Path, ...], OneOrMore]
     properties: Annotated[tuple[str, ...], OneOrMore] = ()
     zones: tuple[tuple[PositiveInt, PositiveInt], ...] | InputFile | np.ndarray | None = None
     covariance: Kind = "auto"
+    change: Annotated[float, Field(gt=0, le=10)] | None = None
 
 
 class Realizations:
@@ -80,6 +83,8 @@ class EnsemblePrior(PropertyPrior):
         if not self._covariance.shares:
             raise InputError("The ensemble's realizations are all the same; give different ones.")
         self.scalings = {name: self._scaling(n) for n, name in enumerate(self.properties)}
+        self._changes = [settings.change or self._change(zone) for zone in self._covariance.zones]
+        self._covariance.scale(self._changes)
 
     def draw(self, member: int, rng: np.random.Generator) -> Array:
         return self._set.scaled(member % self._set.count)
@@ -101,7 +106,8 @@ class EnsemblePrior(PropertyPrior):
         )
         return [
             f"Prior: an ensemble of {self.realizations} realizations ({ranges}).",
-            f"  Its covariance is {kind}, by zone (layers {spans:.200}).",
+            f"  Its covariance is {kind}, by zone (layers {spans:.200}). A member's change is "
+            f"given {np.mean(self._changes):.0%} of the ensemble's standard deviation.",
         ]
 
     def _read(self) -> dict[str, Array]:
@@ -136,6 +142,17 @@ class EnsemblePrior(PropertyPrior):
             raise InputError(f"zones must hold each layer from 1 to {grid.shape[2]} once.")
         firsts = sorted(first for first, _ in given)
         return np.broadcast_to(np.searchsorted(firsts, layers, side="right"), grid.shape)
+
+    def _change(self, zone: Zone) -> float:
+        """Where the rock has two classes, most of its variance comes from where the bodies lie.
+
+        A Gaussian change of that size would break them, so it is scaled down.
+        """
+        some = range(0, self._set.count, max(self._set.count // 20, 1))
+        cells = zone.cells[:: max(len(zone.cells) // 10_000, 1)]
+        values = np.array([self._set.scaled(number, cells) for number in some])
+        by_property = np.split(values, len(self.properties), axis=1)
+        return min(share_within_classes(one) for one in by_property)
 
     def _scaling(self, number: int) -> BoundedScaling:
         """The range of the cell's zone, and no less than keeps the cell active."""

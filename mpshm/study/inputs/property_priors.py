@@ -12,7 +12,7 @@ from mpshm.priors import built_in
 from mpshm.priors.contract import PriorContext, PropertyPrior
 from mpshm.study.inputs.tables import PriorTable
 
-ENSEMBLE_KEYS = ("ensemble", "properties", "zones", "covariance")
+ENSEMBLE_KEYS = ("ensemble", "properties", "zones", "covariance", "change")
 VARIOGRAM_KEYS = ("properties", "variogram", "correlations", "hard_data", "keep_wells")
 Entry = tuple[str, Mapping[str, Any]]
 """A table, and its name in messages."""

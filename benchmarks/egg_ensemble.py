@@ -1,0 +1,126 @@
+"""rml and es_mda on the Egg model, with its 100 realizations less the truth as the prior.
+
+Two years are seen and four forecast. Settings were chosen on truths 1 to 3 with
+`--model streamline`; the figures in the docs are for truths 10, 20 and 30.
+"""
+
+import argparse
+import json
+import shutil
+import tempfile
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import mpshm
+from benchmarks import scores
+from benchmarks.harness import print_table, public_data
+from mpshm.model.arrays import Array
+
+STEP, SEEN, END = 120, 720, 2160
+PRODUCERS = [f"PROD{number}" for number in range(1, 5)]
+KEYS = [f"{kind}:{well}" for kind in ("WOPR", "WWPR") for well in PRODUCERS]
+KEYS += [f"WBHP:INJECT{number}" for number in range(1, 9)]
+TOTALS = [f"WOPT:{well}" for well in PRODUCERS]
+CHANNEL = 1500
+SCORED = 8
+HEADER = (
+    *("Truth", "Matched", "Misfit / N", "Runs", "Proxy runs", "RMS z", "Field z", "CRPS"),
+    *("Layers", "Long", "Histogram"),
+)
+
+
+def write_deck(folder: Path) -> Path:
+    shutil.copytree(public_data() / "egg", folder, copy_function=shutil.copyfile)
+    control = "WCONINJE\n'INJECT*' WATER OPEN RATE 79.5 1* 420 /\n/\n"
+    (folder / "EGG_RATES_EVEREST.SCH").write_text(f"{control}TSTEP\n{END // STEP}*{STEP} /\n")
+    return folder / "EGG_MODEL_FLOW.DATA"
+
+
+def twin_data(model: str, deck: Path, truth: Array, seed: int) -> tuple[dict[str, Any], Array]:
+    """A `[[data]]` table of noisy rates and pressures, and each producer's true future oil.
+
+    The totals are held out; they are there so that every run reports them.
+    """
+    pairs = [*product(KEYS, range(STEP, SEEN + 1, STEP)), *product(TOTALS, [END])]
+    keys, days = zip(*pairs, strict=True)
+
+    def table(values: Array, errors: Array) -> dict[str, Any]:
+        observations = mpshm.Observations(values, errors, keys=keys, days=days)
+        return {"deck": deck, "observations": observations, "hold_out_after": SEEN}
+
+    ones = np.ones(len(keys))
+    exact = mpshm.forward_model(model, **table(ones, ones)).evaluate({"permx": truth})
+    values = np.append(exact.values, exact.held_out)
+    errors = np.where([key.startswith("WBHP") for key in keys], 0.5, np.maximum(0.05 * values, 2))
+    noisy = values + errors * np.random.default_rng(seed).standard_normal(len(values))
+    return {"model": model} | table(noisy, errors), future_oil(exact.curves)
+
+
+def future_oil(curves: Any) -> Array:
+    totals = [np.interp([SEEN, END], curves[key].days, curves[key].values) for key in TOTALS]
+    return np.diff(totals)[:, 0]
+
+
+def rows(arguments: argparse.Namespace, folder: Path) -> Iterator[tuple[Any, ...]]:
+    deck = folder / "deck" / "EGG_MODEL_FLOW.DATA"
+    deck = deck if deck.exists() else write_deck(deck.parent)
+    realizations = np.load(public_data() / "egg" / "ensemble.npz")["permx"].astype(float)
+    found = []
+    for number in arguments.truths:
+        prior = np.delete(realizations, number, axis=0)
+        data, truth = twin_data(arguments.model, deck, realizations[number], number)
+        solver = {"members": SCORED, "seed": 1} | json.loads(arguments.solver)
+        case = mpshm.Case(
+            prior={"ensemble": {"permx": prior}} | json.loads(arguments.prior),
+            data=data,
+            solver=solver,
+        )
+        out = folder / f"{arguments.label}-{number}"
+        result = case.run(out, workers=arguments.workers, progress=False, report=False)
+        found.append(score(result, truth, prior))
+        yield number, *found[-1]
+    means = np.mean(found, axis=0)
+    means[4] = np.sqrt(np.mean(np.square(found), axis=0))[4]
+    means[5] = np.abs(found).max(axis=0)[5]
+    yield "all", *means.tolist()
+
+
+def score(result: mpshm.Result, truth: Array, prior: Array) -> tuple[float, ...]:
+    """Of the first members, matched or not."""
+    members, active = result.members[:SCORED], result.grid.active
+    oil = np.array([future_oil(member.curves) for member in members])
+    fields = [member.properties["permx"] for member in members]
+    return (
+        float(np.mean([member.status == "matched" for member in members])),
+        float(np.median([member.data_misfit for member in members])) / result.observations,
+        float(np.mean([member.simulations for member in members])),
+        float(np.mean([member.proxy_simulations for member in members])),
+        float(np.sqrt(np.mean(scores.z_scores(oil, truth) ** 2))),
+        float(scores.z_scores(oil.sum(axis=1), truth.sum())),
+        scores.crps(oil, truth),
+        float(np.mean([scores.layer_likeness(one > CHANNEL, active) for one in fields])),
+        float(np.mean([scores.long_share(one > CHANNEL, active) for one in fields])),
+        float(np.mean([scores.histogram_distance(f[active], prior[:, active]) for f in fields])),
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--truths", type=int, nargs="+", default=[10, 20, 30])
+    parser.add_argument("--model", default="flow", choices=["flow", "streamline"])
+    parser.add_argument("--solver", default="{}", help="Keys of [solver], as JSON.")
+    parser.add_argument("--prior", default="{}", help="Further keys of [prior], as JSON.")
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--keep", type=Path, help="A folder to keep the runs in.")
+    parser.add_argument("--label", default="truth", help="Starts the names of the runs' folders.")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        print_table(HEADER, rows(arguments, arguments.keep or Path(scratch)))
+
+
+if __name__ == "__main__":
+    main()
