@@ -34,10 +34,15 @@ class CellProperties:
             least_volume, self._volume, out=np.zeros(grid.shape), where=grid.active
         )
         self._stated: dict[str, Array] = {}
-        for name in PROPERTIES[:3]:
-            self._stated[name] = _tidy(arrays.get(name.upper(), arrays["PERMX"]) / MILLIDARCY)
-        for name in _FRACTIONS:
-            self._stated[name] = arrays.get(name.upper(), np.ones(grid.shape))
+        self._too_long = set()  # arrays whose digits opm would not read back to the same bits
+        for name in PROPERTIES:
+            unit = 1.0 if name in _FRACTIONS else MILLIDARCY
+            absent = np.ones(grid.shape) if name in _FRACTIONS else arrays["PERMX"]
+            exact = arrays.get(name.upper(), absent)
+            short = _tidy(exact / unit)
+            self._stated[name] = exact if name in _FRACTIONS else short
+            if not np.array_equal(short * unit, exact):
+                self._too_long.add(name)
         self.own = {name: values * grid.active for name, values in self._stated.items()}
         self._ratios = {name: self._ratio(name) for name in _FOLLOWERS}
         self._factors = {
@@ -63,8 +68,16 @@ class CellProperties:
 
         PINCH bridges cells with little pore volume but not those with none, and under its option
         ALL the PERMZ of every cell that it bridges counts.
+
+        The deck's own values are kept to the last bit, if need be by leaving an array out. A change
+        in the 13th digit can alter Flow's time steps, and so its rates by tenths of a percent.
         """
         staged = self.changed(properties)
+        for name, values in list(staged.items()):
+            if np.allclose(values * self._grid.active, self.own[name], rtol=1e-11, atol=0):
+                staged[name] = self._stated[name]
+                if name in self._too_long:
+                    del staged[name]
         kept = {name: self._stated[name] for name in _FRACTIONS}
         if pinch_all:
             kept["permz"] = np.where(self._volume > 0, self._stated["permz"], np.nan)

@@ -68,6 +68,17 @@ def test_pinched_out_cells_keep_the_rock_that_their_connections_depend_on(tmp_pa
     np.testing.assert_allclose(vertical[1], vertical[0], rtol=1e-6)
 
 
+def test_the_decks_own_rock_is_staged_to_the_last_bit(tmp_path):
+    rng = np.random.default_rng(0)
+    singles = {name: rng.uniform(1, 900, 24).astype("f4") for name in ("PERMX   ", "PERMY   ")}
+    resfo.write(tmp_path / "PERM.BIN", singles.items())
+    rock = "PORO\n24*0.2 /\nIMPORT\nPERM.BIN /\nCOPY\nPERMX PERMZ /\n/\nMULTIPLY\nPERMZ 0.3 /\n/\n"
+    deck = read_deck(write_deck(tmp_path, rock=rock))
+    staged = read_deck(deck.stage(tmp_path / "run", {"permx": deck.properties["permx"]}))
+    for name in ("PERMX", "PERMY", "PERMZ"):
+        np.testing.assert_array_equal(staged.array(name), deck.array(name))
+
+
 def test_the_least_share_of_pore_volume_is_where_a_cell_is_lost(tmp_path):
     deck = small_deck(tmp_path, rock=PARTS["rock"] + "MINPV\n60 /\n")
     np.testing.assert_allclose(deck.least_pore_share, 60 / 600)
