@@ -17,6 +17,7 @@ from mpshm.deck.rock import PROPERTIES
 from mpshm.deck.schedule import Entry
 from mpshm.deck.settings import DeckSettings
 from mpshm.deck.summary import Summary, read_summary
+from mpshm.deck.version import flow_version
 from mpshm.deck.wells import Connection, Period, Well
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "error_lines",
     "face_vectors",
     "fault_sides",
+    "flow_version",
     "half_transmissibilities",
     "options_in",
     "raise_refusal",

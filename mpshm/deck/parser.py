@@ -24,6 +24,8 @@ _NUMBERING = "MISCNUM"
 _KEEPER = "THCONR"
 PROBE_KEYWORDS = frozenset({"REGIONS", "ENDBOX", "EQUALS", "ADD", "COPY"})
 """What the parsed copy may gain in this way."""
+# Each worker parses its own decks, and a pool of threads only slows the start.
+_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _STORAGE = (
     "opm cannot set PERMX, PERMY, PERMZ, MULTZ or MINPVV, which it keeps for all cells, from an "
     "array that it keeps for the active cells only. Give the resulting values instead"
@@ -67,7 +69,8 @@ def _ask(task: str, keywords: list[Keyword], source: Source) -> dict[str, Any]:
     with scratch_folder() as folder:
         write_deck(keywords, source, folder / "CASE.DATA")
         try:
-            run_command([sys.executable, "-P", script, task], folder, name="opm's parser")
+            command = [sys.executable, "-P", str(script), task]
+            run_command(command, folder, env=_ONE_THREAD, name="opm's parser")
             answer = pickle.loads((folder / "answer.pickle").read_bytes())
         except SimulationError as error:
             answer = {"error": str(error)}

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from mpshm.deck.calendar import SAME_TIME, nearest
 from mpshm.deck.process import check_disk
 from mpshm.deck.units import DAY
 from mpshm.model.arrays import Array
-from mpshm.model.errors import SimulationError
+from mpshm.model.errors import InputError, SimulationError
 
 NAME_BYTES = 8
 """A summary file cuts the names of wells and groups to this length."""
@@ -57,6 +58,8 @@ class Summary:
 
 def read_summary(deck: str | Path) -> Summary:
     """Read the summary written beside a .DATA file, unified or not, formatted or not."""
+    if find_spec("resdata") is None:
+        raise InputError("Reading summary files needs the resdata package; install it.")
     from resdata.summary import Summary as Files  # slow to import
 
     path = Path(deck)

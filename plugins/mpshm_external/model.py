@@ -13,6 +13,7 @@ from mpshm.deck import (
     ObservedDeck,
     Summary,
     error_lines,
+    flow_version,
     raise_refusal,
     read_summary,
     run_command,
@@ -57,6 +58,11 @@ class ExternalModel(mpshm.ForwardModel):
 
     def diagnose(self, properties: Mapping[str, Any], response: mpshm.Response) -> list[str]:
         return self._bound.notes()
+
+    def simulator_version(self) -> str:
+        """Only Flow is asked: another program might take `--version` for a deck's name."""
+        program = self.settings.command[0]
+        return flow_version(str(program)) if Path(program).name == "flow" else ""
 
     def check_setup(self) -> list[str]:
         return self._bound.check_staging(self._run)

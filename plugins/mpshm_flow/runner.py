@@ -1,10 +1,9 @@
 """Starting Flow: the bundled simulator, or the user's executable."""
 
-import re
 import shutil
 import sys
 import time
-from functools import cache, partial
+from functools import partial
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,10 +14,10 @@ from mpshm.deck import (
     ObservedDeck,
     Summary,
     error_lines,
+    flow_version,
     raise_refusal,
     read_summary,
     run_command,
-    scratch_folder,
 )
 from mpshm_flow.settings import FlowSettings
 
@@ -80,7 +79,7 @@ class Runner:
     def version(self) -> str:
         """Such as `Flow 2026.4`."""
         if self._settings.executable:
-            return _executable_version(str(self._settings.executable), self._settings.timeout)
+            return flow_version(str(self._settings.executable), self._settings.timeout)
         return f"Flow {metadata.version('opm-simulators')}"
 
     def check_staging(self, bound: ObservedDeck) -> list[str]:
@@ -106,17 +105,6 @@ class Runner:
         if options not in self._longest:
             return None
         return max(LEAST_PATIENCE, round(PATIENCE * self._longest[options]))
-
-
-@cache
-def _executable_version(program: str, timeout: float | None) -> str:
-    try:
-        with scratch_folder() as folder:
-            said = run_command([program, "--version"], folder, timeout=timeout or 60)
-    except SimulationError:
-        said = ""
-    release = re.search(r"\bflow\S* (\d{4}\.\d+.*)", said, re.I)
-    return f"Flow {release[1].strip()}" if release else "Flow of an unknown version"
 
 
 def _bundled_simulator(deck: Deck) -> str:

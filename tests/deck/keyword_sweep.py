@@ -82,7 +82,7 @@ def made_up_text(name, rng):
     return f"{name}\n", False
 
 
-def parse_here(command, folder, name):
+def parse_here(command, folder, **_):
     with chdir(folder):
         opm_child.main(command[-1])
 

@@ -1,7 +1,6 @@
 """A deck staged with its own rock is the deck as found, and `check_setup` says when it is not."""
 
 import re
-from functools import partial
 
 import numpy as np
 import pytest
@@ -9,8 +8,6 @@ import resfo
 
 import mpshm
 from mpshm.deck import DeckSettings, ObservedDeck, comparison, read_deck
-from mpshm_flow.runner import Runner
-from mpshm_flow.settings import FlowSettings
 from tests.deck.decks import (
     FLOW,
     PARTS,
@@ -91,9 +88,7 @@ def test_the_least_share_of_pore_volume_is_where_a_cell_is_lost(tmp_path):
 def test_a_fault_in_the_added_phase_is_reported(tmp_path, monkeypatch):
     history = "WCONHIST\n'P 1' OPEN RESV 10 0 500 /\n/\n"
     deck = write_deck(tmp_path, controls=PARTS["controls"] + history)
-    settings = FlowSettings(deck=deck, observations=observed([10]))
-    bound = ObservedDeck(settings)
-    check = partial(Runner(settings, bound.deck).check_staging, bound)
+    check = mpshm.forward_model("flow", deck=deck, observations=observed([10])).check_setup
     assert re.search(r"(largest difference is|staging moves the answer by) 0\.0", check()[0])
     monkeypatch.setattr("mpshm.deck.third_phase.without_phase", lambda keywords, phase: keywords)
     assert "Staging changes the answer by up to" in check()[0]

@@ -7,8 +7,6 @@ import pytest
 import mpshm
 from mpshm.deck import read_deck, refused_keywords
 from mpshm.model.notes import collected_notes
-from mpshm_flow.runner import Runner
-from mpshm_flow.settings import FlowSettings
 from tests.deck.decks import CONTROLS, PARTS, needs_executable, write_deck
 
 OBSERVATIONS = mpshm.Observations([50.0], 1, keys=["FOPR"], days=[30])
@@ -105,6 +103,8 @@ def test_bad_keys_are_refused(tmp_path, table, message):
 @needs_executable
 def test_each_flow_tells_its_version(tmp_path):
     deck = write_deck(tmp_path)
-    for executable in (None, "flow"):
-        runner = Runner(FlowSettings(deck=deck, executable=executable), read_deck(deck))
-        assert re.match(r"Flow 20\d\d\.\d", runner.version())
+    own = flow(deck, executable="flow").simulator_version()
+    external = mpshm.forward_model("external", deck=deck, observations=OBSERVATIONS, command="flow")
+    assert external.simulator_version() == own
+    for version in (own, flow(deck).simulator_version()):
+        assert re.match(r"Flow 20\d\d\.\d", version)

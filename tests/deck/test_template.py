@@ -93,6 +93,7 @@ def test_both_families_of_tables_give_the_same_curves(tmp_path):
     [
         ({"ng": 2}, "no curve for ng"),
         ({"nw": -1}, "nw is -1"),
+        ({"krwend": 1.5}, "at most 1"),
         ({"sorw": 0.85}, "no mobile range"),
         ({"nw": 2, "region": 2}, "the deck has 1"),
     ],
@@ -105,3 +106,22 @@ def test_curves_that_do_not_fit_the_deck_are_refused(tmp_path, keys, message):
 def test_a_curve_has_one_shape():
     with pytest.raises(InputError, match="either nw"):
         RelativePermeability.from_table({"nw": 2, "lw": 1}, "relative_permeability")
+
+
+def test_a_stray_slash_and_unused_tables_are_not_rewritten(tmp_path):
+    parts = {"props": PARTS["props"] + "/\nSGOF\n0 0 1 0\n0.8 1 0 0 /\n"}
+    assert len(curves(tmp_path, parts=parts, nw=2).tables("SWOF")) == 1
+    with pytest.raises(InputError, match="no curve for ng"):
+        curves(tmp_path, parts=parts, ng=2)
+
+
+def test_a_minus_before_a_negative_value_starts_no_comment(tmp_path):
+    path = write_deck(tmp_path, rock=PARTS["rock"] + "ADD\nPERMX -<D> /\n/\n")
+    deck = read_deck(path, parameters={"D": -5})
+    assert deck.properties["permx"].max() == 105
+    assert deck.parameter_keywords == {"D": {("GRID", "ADD")}}
+
+
+def test_a_placeholder_cannot_move_a_report_time(tmp_path):
+    with pytest.raises(InputError, match="<T> cannot stand in TSTEP"):
+        read_deck(write_deck(tmp_path, steps="TSTEP\n<T> /\n"), parameters={"T": 5})
