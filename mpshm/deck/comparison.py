@@ -1,5 +1,6 @@
 """Checks that staging leaves a deck's answer as it was."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,7 @@ TOLERANCE = 1e-3
 CELL_STEPS = 250_000
 """The comparison covers no more report steps than this, over the number of active cells."""
 _STATIC = ("PORV", "TRANX", "TRANY", "TRANZ", "TRANNNC")
+_ADVICE = re.compile(r" (?:Correct the deck|In the \[\[data|Remove it)")
 _Outcome = tuple[Summary, dict[str, Array]]
 
 _SAME = (
@@ -90,7 +92,9 @@ def check_staging(
     except (SimulationError, InputError) as error:
         if isinstance(error, InputError) and not two_phase_run:
             raise
-        return [f"Staging is not checked, because the deck does not run as found. {error}"]
+        who = "the simulator for two phases" if two_phase_run else "the simulator"
+        cause = _ADVICE.split(str(error))[0]  # it is meant for the case's own simulator
+        return [f"Staging is not checked, because {who} does not run the deck as found. {cause}"]
 
     trials = [("", run, added)]
     trials += [(_TIMES, run, [])] if added else []
