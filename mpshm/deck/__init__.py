@@ -4,8 +4,11 @@ from mpshm.deck.deck import Deck, read_deck
 from mpshm.deck.observed import ObservedDeck
 from mpshm.deck.physics import (
     OPTIONS,
+    Aquifers,
     Fluids,
     SaturationFunctions,
+    Timeline,
+    connected_faces,
     face_vectors,
     fault_sides,
     half_transmissibilities,
@@ -23,6 +26,7 @@ from mpshm.deck.wells import Connection, Period, Well
 __all__ = [
     "OPTIONS",
     "PROPERTIES",
+    "Aquifers",
     "Connection",
     "Deck",
     "DeckSettings",
@@ -32,7 +36,9 @@ __all__ = [
     "Period",
     "SaturationFunctions",
     "Summary",
+    "Timeline",
     "Well",
+    "connected_faces",
     "error_lines",
     "face_vectors",
     "fault_sides",

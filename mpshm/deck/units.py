@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 DAY = 86400.0
-MILLIDARCY = 9.869232667160128e-16
+MILLIDARCY = 9.86923266716013e-16  # opm's own, to the last bit
 ATMOSPHERE = 101325.0
 _FOOT = 0.3048
 _BARREL = 0.158987294928
