@@ -13,7 +13,7 @@ from mpshm.model.arrays import Array
 class AquiferConnections:
     """By connection: the `aquifers`' numbers, the `cells`, influx `weights` and face `areas`.
 
-    A face with an active cell flush against it has no weight.
+    A face that is pinched out, or has an active cell flush against it, has no weight.
     """
 
     aquifers: Array
@@ -25,9 +25,10 @@ class AquiferConnections:
     def of(cls, deck: Deck, places: Array) -> "AquiferConnections":
         """A cell that is listed again keeps its first face, and adds to its weight and area."""
         found: dict[int, list] = {}
+        depths = deck.geometry.corners()[..., 2]
         for record in deck.records("AQUANCON"):
             given, multiplier = record["INFLUX_COEFF"], record["INFLUX_MULT"]
-            for cell, area, is_open in _faces(deck, places, record):
+            for cell, area, is_open in _faces(deck, depths, places, record):
                 first = [record["AQUIFER_ID"], area * (given is None), 0.0, is_open]
                 row = found.setdefault(cell, first)
                 row[1:3] = (row[1] + (given or 0.0)) * multiplier, (row[2] + area) * multiplier
@@ -45,7 +46,9 @@ def connected_faces(record: Record, places: Array) -> tuple[Array, int, int]:
     return inside, "XYZIJK".index(face[0]) % 3, -1 if "-" in face else 1
 
 
-def _faces(deck: Deck, places: Array, record: Record) -> list[tuple[int, float, bool]]:
+def _faces(
+    deck: Deck, depths: Array, places: Array, record: Record
+) -> list[tuple[int, float, bool]]:
     cells, axis, sign = connected_faces(record, places)
     places = places[cells]
     beyond = places + sign * np.eye(3, dtype=int)[axis]
@@ -53,10 +56,12 @@ def _faces(deck: Deck, places: Array, record: Record) -> list[tuple[int, float, 
     areas = np.delete(deck.geometry.sizes[*places.T], axis, axis=1).prod(axis=1)
     inside_too = record["CONNECT_ADJOINING_ACTIVE_CELL"].strip().upper().startswith("Y")
     is_open = ~covered
-    if inside_too and covered.any():
-        depths, side = deck.geometry.corners()[..., 2], int(sign > 0)
-        own = depths[*places[covered].T].take(side, axis=1 + axis)
+    if deck.geometry.corner_point:
+        side = int(sign > 0)
+        own = depths[*places.T].take(side, axis=1 + axis)
         other = depths[*beyond[covered].T].take(1 - side, axis=1 + axis)
-        is_open[covered] = np.abs(own - other).max(axis=(1, 2)) > 1e-6
+        is_open[covered] = np.abs(own[covered] - other).max(axis=(1, 2), initial=0) > 1e-6
+        if axis < 2:
+            is_open &= np.diff(own).max(axis=(1, 2), initial=0) > 0
     kept = ~covered | inside_too
     return list(zip(cells[kept].tolist(), areas[kept], is_open[kept], strict=True))

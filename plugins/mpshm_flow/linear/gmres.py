@@ -24,6 +24,7 @@ class Gmres:
         self._basis = np.zeros((RESTART + 1, padded, k), dtype)
         self._images = np.zeros((RESTART, padded, k), dtype)
         self._zeros = np.zeros((padded, k), dtype)
+        self._lanes = np.tile(np.arange(k), FOLD)
 
     def cycle(self, preconditioner: Preconditioner, units: Array, goals: Array) -> Array:
         """Solve for columns of unit length until their residuals reach `goals`, or up to a restart.
@@ -41,7 +42,7 @@ class Gmres:
             length = np.sqrt(self._dots(newest[None], newest)[0])
             # The sweep gave minus the matrix's product.
             hessenberg[:, :count, count - 1], hessenberg[:, count, count - 1] = -overlaps.T, -length
-            weights, residuals = _least_squares(hessenberg[:, : count + 1, :count])
+            weights, residuals = _least_squares(hessenberg[:, : count + 1, :count].copy())
             if (residuals <= goals).all():
                 break
             self._folded(newest)[:] *= self._spread(1 / np.maximum(length, FLOOR))
@@ -54,7 +55,7 @@ class Gmres:
         return vectors.reshape(*vectors.shape[:-2], -1, FOLD * self._k)
 
     def _spread(self, numbers: Array) -> Array:
-        return np.tile(numbers.astype(self._zeros.dtype), FOLD)
+        return numbers.astype(self._zeros.dtype).take(self._lanes, axis=-1)
 
     def _dots(self, vectors: Array, other: Array) -> Array:
         parts = _dots(self._folded(vectors), self._folded(other))
@@ -66,12 +67,28 @@ class Gmres:
         )
 
 
+@njit(cache=True, nogil=True)
 def _least_squares(hessenberg: Array) -> tuple[Array, Array]:
     """For each matrix H, the y that brings H y nearest to the first unit vector, and how near."""
-    orthogonal, triangle = np.linalg.qr(hessenberg, mode="complete")
-    triangle = triangle[:, :-1] + FLOOR * np.eye(hessenberg.shape[2])
-    weights = np.linalg.solve(triangle, orthogonal[:, 0, :-1, None])[..., 0]
-    return weights, np.abs(orthogonal[:, 0, -1])
+    lanes, _, count = hessenberg.shape
+    weights, residuals = np.zeros((lanes, count)), np.zeros(lanes)
+    for lane in range(lanes):
+        rows = np.zeros((count + 1, count + 1))
+        rows[:, :count], rows[0, count] = hessenberg[lane], 1.0
+        for n in range(count):  # Givens rotations
+            length = np.hypot(rows[n, n], rows[n + 1, n])
+            cosine, sine = (rows[n, n] / length, rows[n + 1, n] / length) if length else (1.0, 0.0)
+            for column in range(n, count + 1):
+                upper, lower = rows[n, column], rows[n + 1, column]
+                rows[n, column] = cosine * upper + sine * lower
+                rows[n + 1, column] = cosine * lower - sine * upper
+        residuals[lane] = abs(rows[count, count])
+        for n in range(count - 1, -1, -1):
+            rest = rows[n, count]
+            for column in range(n + 1, count):
+                rest -= rows[n, column] * weights[lane, column]
+            weights[lane, n] = rest / (rows[n, n] + FLOOR)
+    return weights, residuals
 
 
 @njit(cache=True, nogil=True)

@@ -20,6 +20,8 @@ from mpshm_flow.linear.scaling import recombine
 
 DIRECT_UP_TO = 6000
 """Unknowns."""
+MOST_FILL = 400_000
+"""Entries. Past so many in the factors, as in a 3D grid, iterating is faster."""
 COMPLETE_FALL_BACK_UP_TO = 60_000
 """Where multigrid fails, so many are solved directly, and more with a nearly complete LU."""
 MOST_FAILURES = 3
@@ -39,14 +41,16 @@ class Solvers:
     def __init__(self, tolerance: float) -> None:
         self.tolerance = tolerance
         self.levels: list[sparse.csr_array] = []
-        self.failures = self._prepared = 0
+        self.failures = self._prepared = self._fill = 0
         self._spaces: dict[tuple[int, int, Any], Gmres] = {}
 
     def prepare(self, pattern: Pattern, blocks: Array, balances: Array) -> "System":
         """Take on one step's Jacobian; see `recombine`."""
         scaling, matrix = recombine(pattern, blocks, balances)
-        if matrix.shape[0] <= DIRECT_UP_TO:
-            return DirectSystem(scaling, matrix)
+        if matrix.shape[0] <= DIRECT_UP_TO and self._fill <= MOST_FILL:
+            system = DirectSystem(scaling, matrix)
+            self._fill = system.fill
+            return system
         if self.failures >= MOST_FAILURES:
             return fall_back(scaling, matrix, self.tolerance)
         if self._prepared % STEPS_PER_COARSENING == 0:
@@ -88,6 +92,7 @@ class DirectSystem(System):
             )
         except RuntimeError as error:
             raise SimulationError(f"The adjoint has no solution: {error}.", simulations=0) from None
+        self.fill: int = self._factors.nnz
 
     def _solve(self, targets: Array) -> Array:
         return np.ascontiguousarray(self._factors.solve(targets))
