@@ -14,7 +14,7 @@ from mpshm.numerics import Array
 from mpshm_flow.linear.rows import Rows
 
 COARSEST = 40
-STRONG = 0.1
+STRONG = 0.25
 """A coupling is strong from this share of the largest in its row."""
 
 
@@ -23,7 +23,12 @@ def interpolations(pressure: sparse.csr_array) -> list[sparse.csr_array]:
     import pyamg  # slow to import, and small models do without
 
     hierarchy = pyamg.ruge_stuben_solver(
-        pressure.T.tocsr(), ("classical", {"theta": STRONG}), max_coarse=COARSEST, max_levels=25
+        pressure.T.tocsr(),
+        ("classical", {"theta": STRONG}),
+        # Without the second pass, thin layers and faults leave cells with no coarse neighbour.
+        CF=("RS", {"second_pass": True}),
+        max_coarse=COARSEST,
+        max_levels=25,
     )
     return [sparse.csr_array(level.P) for level in hierarchy.levels[:-1]]
 

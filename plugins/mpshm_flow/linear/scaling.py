@@ -8,7 +8,10 @@ from mpshm.numerics import Array
 from mpshm_flow.linear.pattern import Pattern
 
 NEGLIGIBLE = 1e-12
-"""Entries this far below their equation's diagonal are dropped. Most are zero, by upwinding."""
+"""Entries this far below their equation's diagonal are dropped. Most are zero, by upwinding.
+
+Diagonal blocks stay whole: an incomplete factorisation needs their fill where gravity is strong.
+"""
 
 
 def recombine(pattern: Pattern, blocks: Array, balances: Array) -> tuple[Array, sparse.csr_array]:
@@ -58,7 +61,7 @@ def _scaled_transpose(
                 column = other * size + equation
                 if column == row and value == 0:
                     value = 1.0  # nothing depends on this unknown
-                if abs(value) > floors[other, equation]:
+                if other == node or abs(value) > floors[other, equation]:
                     values[count], columns[count] = value, column
                     count += 1
         bounds[row + 1] = count

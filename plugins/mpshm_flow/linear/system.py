@@ -41,7 +41,8 @@ class Solvers:
     def __init__(self, tolerance: float) -> None:
         self.tolerance = tolerance
         self.levels: list[sparse.csr_array] = []
-        self.failures = self._prepared = self._fill = 0
+        self.failures = self._age = self._fill = 0
+        self._wells: set[int] | None = None
         self._spaces: dict[tuple[int, int, Any], Gmres] = {}
 
     def prepare(self, pattern: Pattern, blocks: Array, balances: Array) -> "System":
@@ -53,9 +54,13 @@ class Solvers:
             return system
         if self.failures >= MOST_FAILURES:
             return fall_back(scaling, matrix, self.tolerance)
-        if self._prepared % STEPS_PER_COARSENING == 0:
+        # A well that opens, or changes between rate and pressure control, needs other levels.
+        linked = blocks[pattern.link_slots[:, 0, 1], :, 0].any(axis=1)
+        wells = set(pattern.equations[pattern.link_slots[linked, 1, 0]].tolist())
+        if self._age >= STEPS_PER_COARSENING or wells != self._wells:
             self.levels = interpolations(pressure_part(matrix, blocks.shape[1]))
-        self._prepared += 1
+            self._age, self._wells = 0, wells
+        self._age += 1
         return IterativeSystem(scaling, matrix, self)
 
     def space(self, shape: tuple[int, ...], dtype: Any) -> Gmres:
