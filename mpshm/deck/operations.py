@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mpshm.deck.editing import with_item, word
+from mpshm.deck.editing import word
 from mpshm.deck.parser import parse
 from mpshm.deck.source import Keyword, Source
 from mpshm.deck.units import MILLIDARCY
@@ -126,7 +126,6 @@ def _split(source: Source, shape: Shape) -> Iterator[Keyword | _Operation]:
 def _operations(keyword: Keyword, outer: list[str], shape: Shape) -> Iterator[_Operation]:
     box = outer or _whole_grid(shape)
     for items in filter(None, keyword.records()):
-        items = with_item(items, 9, word(items, 9) or "''") if keyword.name == "OPERATE" else items
         if keyword.name == "COPY":
             box = _box(items[2:8], box, shape)
             items = [word(items, 2), *box, "COPY", items[0]]

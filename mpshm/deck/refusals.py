@@ -14,6 +14,7 @@ from mpshm.deck.origins import Origins, write_deck
 from mpshm.deck.phases import without_unused_tables
 from mpshm.deck.process import error_lines, run_command, scratch_folder
 from mpshm.deck.source import Keyword, Source, read_source
+from mpshm.deck.template import Template
 from mpshm.model.errors import InputError, SimulationError, UnsupportedError
 from mpshm.model.notes import collected_notes
 
@@ -77,6 +78,8 @@ def refused_keywords(path: str | Path) -> dict[str, str]:
         return found
     with suppress(InputError), collected_notes():
         source = without_unused_tables(read_source(Path(path).absolute()))
+        template = Template(source)
+        source = template.fill(dict.fromkeys(template.places, 1.0))  # any number can be read
         checked_shape(source)
         for _ in range(_MOST_UNKNOWN):
             unsupported, unknown = _ask_flow(source)

@@ -18,19 +18,19 @@ NAME_A_FLOW = 'Name a full Flow in the [[data]] table, as in executable = "flow"
 _RATES = {
     "gas": {
         "WCONPROD": (6,),
-        "GCONPROD": (5,),
+        "GCONPROD": (5, 12),
         "GSATPROD": (4,),
         "WECON": (3, 5, 6, 13),
         "GECON": (3, 5, 6),
-        "CECON": (8, 9, 13),
+        "CECON": (7, 8, 12),
     },
     "water": {
         "WCONPROD": (5,),
-        "GCONPROD": (4,),
+        "GCONPROD": (4, 11),
         "GSATPROD": (3,),
         "WECON": (4, 6, 11),
         "GECON": (4, 6),
-        "CECON": (7, 9),
+        "CECON": (6, 8),
     },
 }
 _HISTORY_RATE = {"water": 5, "gas": 6}

@@ -47,7 +47,10 @@ def test_refused_keywords_are_learnt_without_a_run(narrow):
     narrow.write_text(narrow.read_text().replace("\nPROPS", "\nHOMEMADE\n1 2 /\nPROPS"))
     with pytest.raises(mpshm.InputError, match=r'line 29: .*drop_keywords = \["HOMEMADE"\]'):
         read_deck(narrow)
+    text = narrow.read_text()
+    narrow.write_text(text.replace("2050", "<OWC>"))
     found = refused_keywords(narrow)
+    narrow.write_text(text)
     assert list(found) == ["HOMEMADE", "EQLOPTS QUIESC", "NARROW"]
     assert found["NARROW"].endswith("keys.inc, line 3")
     with collected_notes():

@@ -1,9 +1,14 @@
 """The wheel on a deck with the inert phase, against a two-phase executable on the deck itself."""
 
+import re
+
 import numpy as np
 import pytest
+from opm.io.parser import Parser
 
 from mpshm import UnsupportedError
+from mpshm.deck.source import Keyword
+from mpshm.deck.third_phase_schedule import without_phase
 from tests.deck.decks import (
     CONTROLS,
     OIL_WATER,
@@ -133,3 +138,16 @@ def test_a_deck_that_the_phase_would_change_is_refused(tmp_path, parts, message)
     deck = small_deck(tmp_path, **parts)
     with pytest.raises(UnsupportedError, match=message):
         deck.stage(tmp_path, {}, three_phase=True)
+
+
+@pytest.mark.parametrize("name", ["WCONPROD", "GCONPROD", "GSATPROD", "WECON", "GECON", "CECON"])
+@pytest.mark.parametrize(
+    ("phase", "named"),
+    [("gas", "GRAT|GOR|WGR|(?<!LIFT_)GAS"), ("water", "WRAT|WC|WGR|^(?!WORKOVER).*WATER")],
+)
+def test_the_items_taken_out_are_those_that_opm_names_after_the_phase(name, phase, named):
+    items = [item.name() for item in Parser().parse_string(f"{name}\n1* /\n/\n")[0][0]][:14]
+    (edited,) = without_phase([Keyword(name, f"{name}\n{len(items)}*7 /\n/\n")], phase)
+    kept = dict(zip(items, next(edited.records()), strict=False))
+    gone = [item for item in items if kept.get(item) != "7"]
+    assert gone == [item for item in items if re.search(named, item)]
