@@ -19,12 +19,17 @@ from .model.observations import Observations as Observations
 from .model.settings import InputFile as InputFile
 from .model.settings import Settings as Settings
 from .model.variogram import Variogram as Variogram
+from .priors.contract import PriorContext as PriorContext
 from .priors.contract import PropertyPrior as PropertyPrior
 from .priors.gaussian import GaussianPrior as GaussianPrior
 from .priors.smooth import SmoothPrior as SmoothPrior
+from .solvers.contract import Ensemble as Ensemble
+from .solvers.contract import Journal as Journal
 from .solvers.contract import Method as Method
+from .solvers.contract import Problem as Problem
 from .solvers.contract import Progress as Progress
 from .solvers.contract import Solution as Solution
+from .solvers.likelihood import Fit as Fit
 from .study.case import Case as Case
 from .study.case_file import load_case as load_case
 from .study.result import Result as Result

@@ -83,6 +83,15 @@ def test_demo_leaves_a_case_to_edit(command, case_file, tmp_path, monkeypatch, n
     assert results[0] == results[1]
 
 
+def test_report_rebuilds_a_damaged_result_json(command, case_file, tmp_path, no_report):
+    assert command("run", case_file(), "--out", "out")[0] == 0
+    path = tmp_path / "out/result.json"
+    before = path.read_bytes()
+    path.write_bytes(before[:40])
+    assert command("report", "out")[0] == 0
+    assert path.read_bytes() == before
+
+
 def test_new_writes_starters(command, tmp_path):
     assert command("new", "case", "first")[0] == 0
     assert command("new", "plugin", "my_gravity")[0] == 0
@@ -97,6 +106,8 @@ def test_plugins_lists_models_and_broken_plugins(command, plugins, monkeypatch):
     assert status == 0
     assert rows["rows"].split()[1:] == ["yes", "RowMeans", "(registered", "by", "a", "script)"]
     assert rows["flow"].split()[1:3] == ["yes", "mpshm_flow"]
+    assert rows["Methods"].startswith("Methods from mpshm: rml, es_mda, linearised")
+    assert rows["Priors"] == "Priors from mpshm: ensemble, variogram"
     assert "Plugin 'old' from old_plugin is broken: ImportError" in output
 
 

@@ -9,6 +9,7 @@ import pytest
 
 import mpshm
 from mpshm.study.running import cluster
+from tests import linear
 from tests.study.fakes import contents, make_case, python, run
 from tests.study.fixtures import hung_processes, wait_for_end, wait_until
 
@@ -25,6 +26,23 @@ asyncio.run(serve())
 CLIENT = """
 from tests.study.fakes import *
 run(make_case(members=3), "out", workers=None, scheduler=sys.argv[1])
+"""
+SCHEDULER = """
+import asyncio, distributed
+async def serve():
+    options = dict(host="127.0.0.1", port=0, dashboard=False, dashboard_address="127.0.0.1:0")
+    async with distributed.Scheduler(**options) as scheduler:
+        print(scheduler.address, flush=True)
+        await scheduler.finished()
+asyncio.run(serve())
+"""
+COMMAND = """
+from tests.study.fakes import *
+from mpshm.cli import main
+from mpshm.study.running import cluster
+cluster.CONNECT_SECONDS = 3
+mpshm.load_case = lambda *_, **__: make_case()
+main(["run", "case.toml", "--out", "out", "--scheduler", sys.argv[1]])
 """
 
 
@@ -77,6 +95,32 @@ def test_a_run_survives_a_killed_client_and_a_killed_worker(tmp_path, trouble, s
         "Its worker process ended with status 3.",
         None,
     ]
+
+
+def test_an_ensemble_gives_the_same_result_on_a_cluster(tmp_path, scheduler):
+    case = mpshm.Case(
+        prior=linear.around_rock(),
+        data=linear.Blocks(offers=None),
+        solver={"members": 4, "ensemble_size": 4, "steps": 1},
+    )
+    remote = run(case, tmp_path / "remote", workers=None, scheduler=scheduler)
+    assert contents(remote.folder) == contents(run(case, tmp_path / "here").folder)
+
+
+def test_a_lost_scheduler_gets_one_line(tmp_path):
+    options = {"stdout": subprocess.PIPE, "text": True}
+    with python(SCHEDULER, stderr=subprocess.DEVNULL, **options) as scheduler:
+        try:
+            address = scheduler.stdout.readline().strip()
+            client = python(COMMAND, address, cwd=tmp_path, stderr=subprocess.PIPE, **options)
+            while "no workers yet" not in client.stderr.readline():
+                assert client.poll() is None
+        finally:
+            scheduler.kill()
+    with client:
+        assert client.wait(timeout=120) == 1
+        (line,) = client.stderr.read().splitlines()
+    assert line.startswith(f"Error: The dask scheduler at {address} was lost. Repeat")
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(tmp_path, monkeypatch):

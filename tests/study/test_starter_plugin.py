@@ -22,10 +22,14 @@ def python(folder, *arguments):
     return done.stdout
 
 
-def install_test_and_run(package, folder):
+def install_and_test(package, folder):
     offline = ("--no-deps", "--no-build-isolation", "--no-index")
     python(folder, "pip", "install", *offline, "--target", "site", package)
     python(folder, "pytest", "-p", "no:cacheprovider", "-o", "pythonpath=", package)
+
+
+def install_test_and_run(package, folder):
+    install_and_test(package, folder)
     python(folder, "mpshm", "run", package / "case.toml", "--out", "out")
     return json.loads((folder / "out" / "result.json").read_text())["members"][0]
 
@@ -40,6 +44,13 @@ def test_the_crosshole_package_installs_and_finds_the_channels(tmp_path):
     member = install_test_and_run(EXAMPLE, tmp_path)
     assert member["status"] == "matched"
     assert member["cells_right"] > 0.85
+
+
+def test_a_package_adds_a_method_a_prior_and_a_simulator(tmp_path):
+    install_and_test(ROOT / "examples" / "extensions", tmp_path)
+    listing = python(tmp_path, "mpshm", "plugins")
+    for kind, name in {"Methods": "best_of", "Priors": "layer_factors"}.items():
+        assert f"{kind} from extensions (extensions 0.1.0): {name}" in listing
 
 
 def test_the_crosshole_package_grew_from_the_starter(tmp_path):

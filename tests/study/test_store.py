@@ -14,7 +14,7 @@ from mpshm.solvers.contract import Progress
 from mpshm.study.store import journal, packing
 from mpshm.study.store.files import LocalFiles
 from mpshm.study.store.folder import locked
-from tests.study.fakes import IMAGE, contents, make_case, rows, run
+from tests.study.fakes import IMAGE, RowMeans, contents, make_case, rows, run
 
 names = st.sampled_from(["", "outline", "a b", "grès"])
 leaves = st.one_of(
@@ -137,6 +137,45 @@ def test_changed_inputs_are_named_and_nothing_is_overwritten(tmp_path, change, n
     with pytest.raises(mpshm.InputError, match=f"Changed: {named}"):
         run(make_case(**{"members": 2} | change), tmp_path)
     assert contents(tmp_path) == before
+
+
+def test_operational_keys_may_change_but_the_simulator_may_not(tmp_path):
+    class Timed(RowMeans):
+        release = "1"
+
+        class Settings(RowMeans.Settings):
+            operational_keys = ("timeout",)
+            timeout: float = 1
+
+        def simulator_version(self):
+            return self.release
+
+    run(make_case(data=[rows(Timed)]), tmp_path)
+    assert len(run(make_case(data=[rows(Timed, timeout=9)], members=2), tmp_path).ranked) == 2
+    Timed.release = "2"
+    with pytest.raises(mpshm.InputError, match="Changed: the version of the simulator"):
+        run(make_case(data=[rows(Timed)], members=2), tmp_path)
+
+
+def test_a_damaged_checkpoint_names_its_member(tmp_path, trouble):
+    trouble(1, 3, "interrupt")
+    with pytest.raises(KeyboardInterrupt):
+        run(make_case(members=2), tmp_path / "out")
+    checkpoint = tmp_path / "out/members/001/record/checkpoint.npz"
+    checkpoint.write_bytes(checkpoint.read_bytes()[:50])
+    with pytest.raises(mpshm.InputError, match=r"member 001 .* members/001/record/checkpoint\.npz"):
+        run(make_case(members=2), tmp_path / "out")
+    checkpoint.unlink()
+    expected = contents(run(make_case(members=2), tmp_path / "whole").folder)
+    assert contents(run(make_case(members=2), tmp_path / "out").folder) == expected
+
+
+@pytest.mark.parametrize("damage", ["", '{"format": 1, "memb', "[]", "{}"])
+def test_a_damaged_result_json_is_written_again(tmp_path, damage):
+    before = contents(run(make_case(), tmp_path).folder)
+    (tmp_path / "result.json").write_text(damage)
+    assert mpshm.load_result(tmp_path).ranked
+    assert contents(run(make_case(), tmp_path).folder) == before
 
 
 def test_a_case_may_move_but_its_files_may_not_change(tmp_path, case_file):

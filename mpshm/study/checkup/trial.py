@@ -71,13 +71,13 @@ class Trial:
             f"{len(model.observations):,} or less is matched."
         )
         yield from model.check_setup()
-        yield from model.diagnose(inputs, response)
+        yield from (said := model.diagnose(inputs, response))
         try:
             yield from self._gradients(response)
         except SimulationError as failure:
             yield f"The gradient could not be tested: {failure}"
         if self._term.proxy:
-            yield self._proxy(self._term.proxy, response)
+            yield from self._proxy(self._term.proxy, response, said)
 
     def _gradients(self, response: Response) -> Iterator[str]:
         observed = self._model.observations
@@ -129,7 +129,7 @@ class Trial:
         vector[self._unknowns.scalars()[name]] += steps * PARAMETER_STEP
         return self._unknowns.inputs(vector)[name] - self._inputs[name]
 
-    def _proxy(self, proxy: ForwardModel, response: Response) -> str:
+    def _proxy(self, proxy: ForwardModel, response: Response, said: list[str]) -> Iterator[str]:
         def run() -> Response:
             return self._likelihood.run(proxy, self._inputs, gradients=False)
 
@@ -137,12 +137,14 @@ class Trial:
             run()  # The first run may compile.
             near, seconds = _timed(run)
         except SimulationError as failure:
-            return f"Proxy '{proxy.name}' failed; set proxy = false in [solver]. {failure}"
+            yield f"Proxy '{proxy.name}' failed; set proxy = false in [solver]. {failure}"
+            return
         gap = np.linalg.norm(near.values - response.values) / (np.linalg.norm(response.values) or 1)
-        return (
+        yield (
             f"Proxy '{proxy.name}' applies: its values are {gap:.1%} off (relative L2), "
             f"and it is {self._seconds / seconds:.3g} times as fast."
         )
+        yield from (line for line in proxy.diagnose(self._inputs, near) if line not in said)
 
 
 def _timed(work: Callable[[], T]) -> tuple[T, float]:

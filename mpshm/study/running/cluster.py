@@ -5,9 +5,11 @@ to the client through queues. So checkpoints and results land in the client's fo
 that dask restarts elsewhere goes on from the last checkpoint.
 """
 
+import logging
 import threading
-from collections.abc import Sequence
-from contextlib import closing, suppress
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from importlib.metadata import version
 from typing import Any
@@ -17,33 +19,61 @@ from mpshm.model.errors import InputError
 from mpshm.study.running.display import Display
 from mpshm.study.running.keeper import Keeper
 from mpshm.study.running.processes import Worker, WorkerDied
+from mpshm.study.store.files import StorageError
 
 CONNECT_SECONDS = 15
 WATCH_SECONDS = 0.5
 DISMISSED = ("dismissed", None)
+_CLIENT_LOGS = ("distributed.client", "distributed.batched", "distributed.core")
 
 
-def connect(address: str) -> Any:
-    """A dask client, to be used as a context manager."""
+@contextmanager
+def connect(address: str) -> Iterator[Any]:
+    """A dask client. Its own log is silenced: it tells of a lost scheduler in many tracebacks."""
     try:
         from distributed import Client
     except ImportError:
         raise InputError("A scheduler needs dask: pip install 'mpshm[cluster]'.") from None
     try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"No dask scheduler answers at {address} ({error}). Give the address that "
             "`dask scheduler` prints, such as tcp://HOST:8786."
         ) from None
+    logs = [logging.getLogger(name) for name in _CLIENT_LOGS]
+    for log in logs:
+        log.addFilter(_silence)
+    try:
+        with client:
+            yield client
+    finally:
+        for log in logs:
+            log.removeFilter(_silence)
+
+
+def _silence(record: logging.LogRecord) -> bool:
+    return False
 
 
 def run_on_cluster(client: Any, job: bytes, keepers: Sequence[Keeper], display: Display) -> None:
-    if not client.nthreads():
-        display.say("The scheduler has no workers yet; waiting for some.")
-    with closing(_Exchange(client, job, keepers)) as exchange:
-        while exchange.waiting:
-            exchange.answer_one()
+    address = client.scheduler.address
+    try:
+        if not client.nthreads():
+            display.say("The scheduler has no workers yet; waiting for some.")
+        with closing(_Exchange(client, job, keepers)) as exchange:
+            while exchange.waiting:
+                exchange.answer_one()
+    except (InputError, StorageError):
+        raise
+    except Exception as error:
+        # Which error dask raises depends on the call that was under way.
+        if client.status == "running" and not isinstance(error, OSError | CancelledError):
+            raise
+        raise ConnectionError(
+            f"The dask scheduler at {address} was lost. Repeat the command, with a scheduler or "
+            "without, to go on from the last checkpoints."
+        ) from None
 
 
 class _Exchange:
@@ -92,7 +122,7 @@ class _Exchange:
             queue.close()
 
     def _tell_ended(self, index: int, _: Any) -> None:
-        with self._lock:
+        with self._lock, suppress(Exception):  # `answer_one` notices a lost scheduler.
             if self._open:
                 self._requests.put((index, "", "ended"))
 

@@ -10,6 +10,7 @@ from PIL import Image
 import mpshm
 from mpshm.study.report import write_report
 from mpshm.study.summaries import CAVEAT, CONVENTION
+from tests import linear
 from tests.study.report import runs
 
 FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
@@ -55,6 +56,27 @@ def figure(page, title):
 
 def titles(page, section):
     return page.locator(f"#{section} figcaption b").all_text_contents()
+
+
+def test_priors_stand_beside_posteriors(show, tmp_path):
+    case = mpshm.Case(
+        prior=linear.around_rock(),
+        parameters=linear.PARAMETERS | {"A": "LOGUNIF 0.1 10"},
+        data=linear.Blocks("AB"),
+        solver={"members": 6},
+    )
+    result = case.run(tmp_path / "out", workers=1, progress=False, report=False)
+    page = show(result)
+    assert titles(page, "parameters") == ["A", "B"]
+    cells = page.locator("#parameters tbody tr").nth(1).locator("td").all_text_contents()
+    assert cells[:5] == ["B", "normal", "1.36", "2", "2.64"]
+    median = np.median([member.parameters["B"] for member in result.ensemble])
+    assert float(cells[6]) == pytest.approx(median, rel=0.01)
+    assert titles(page, "properties")[2:4] == ["Mean change", "Spread kept"]
+    bands = figure(page, "FOPT").locator("path.band").all()
+    prior, posterior = (band.bounding_box()["height"] for band in bands)
+    assert prior > posterior
+    assert "facies" not in "".join(page.locator("#members, #data-fit, header").all_inner_texts())
 
 
 def test_one_member(show, tmp_path):
