@@ -2,6 +2,7 @@
 
 from mpshm.deck.deck import Deck, read_deck
 from mpshm.deck.observed import ObservedDeck
+from mpshm.deck.parser import Record
 from mpshm.deck.physics import (
     OPTIONS,
     Aquifers,
@@ -34,6 +35,7 @@ __all__ = [
     "Fluids",
     "ObservedDeck",
     "Period",
+    "Record",
     "SaturationFunctions",
     "Summary",
     "Timeline",

@@ -90,6 +90,7 @@ def diagnose(run: Trajectory, keys: list[str], further_runs: Collection[str]) ->
                 f"The adjoint's equation for {what} does not hold at Flow's rates, so gradients "
                 f"are approximate. This concerns {_listed(names)}."
             )
+    notes += _on_oil_curves(run)
     if "WELSEGS" in deck.keywords:
         notes.append(
             "In multi-segment wells (WELSEGS), the adjoint holds the losses to friction and valves "
@@ -130,6 +131,24 @@ def _on_residual(run: Trajectory, balance: Balance, has_cause: bool) -> str:
         f"{text}, most of all in cell {cell}: Flow solved physics that the adjoint lacks, so the "
         f"gradient is approximate. The misfit is still Flow's own.{cause}"
     )
+
+
+def _on_oil_curves(run: Trajectory) -> list[str]:
+    """The default three-phase model has a step at pure oil unless its two curves meet there."""
+    curves = run.reservoir.cells.saturation_functions.curves
+    if len(run.deck.phases) < 3 or {"STONE", "STONE1", "STONE2"} & run.deck.keywords:
+        return []
+    pure = 1 - curves["pcw"].points[0]
+    with_water, with_gas = curves["krow"].at(pure), curves["krog"].at(pure)
+    cell = np.argmax(np.abs(with_water - with_gas))
+    if np.isclose(with_water[cell], with_gas[cell], rtol=SMALL_RESIDUAL):
+        return []
+    return [
+        f"At connate water and no gas, the oil's relative permeability is {with_water[cell]:.3g} "
+        f"against water but {with_gas[cell]:.3g} against gas (SWOF and SGOF, or SOF3; SATNUM "
+        f"{curves['krow'].regions[cell] + 1}). Flow's results jump as cells leave that state, and "
+        "no gradient predicts a jump. Make the two equal."
+    ]
 
 
 def _rounding(step: Step) -> Array:

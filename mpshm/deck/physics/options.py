@@ -22,6 +22,8 @@ OPTIONS = MappingProxyType(
         "open boundaries and sources": "BC BCCON BCPROP SOURCE",
         "end-point scaling": "ENDSCALE",
         "capillary pressure scaled to a given saturation": "SWATINIT",
+        "a limit on scaled capillary pressure": "PPCWMAX",
+        "end points by depth": "ENPTVD ENKRVD ENPCVD",
         "capillary pressure scaled with the rock": "JFUNC",
         "Stone's oil relative permeability": "STONE STONE1 STONE2",
         "directional relative permeability": "KRNUM* IMBNUM?*",

@@ -3,11 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from mpshm.deck import Deck, face_vectors, half_transmissibilities
+from mpshm.deck import Deck, connected_faces, face_vectors, half_transmissibilities
 from mpshm.numerics import Array
 from mpshm_flow.adjoint.rock_response import RockResponse
 from mpshm_flow.equations.gradients import Gradients
-from mpshm_flow.physics.aquifer_connections import boxed_cells, face_direction
 from mpshm_flow.physics.reservoir import Reservoir
 from mpshm_flow.physics.trajectory import Trajectory
 
@@ -92,5 +91,6 @@ def _numerical_aquifers(reservoir: Reservoir) -> tuple[Array, Array]:
         if (cell := network.index[tuple(record[x] - 1 for x in "IJK")]) >= 0:
             is_aquifer[cell] = True
     for record in deck.records("AQUCON"):
-        axes[boxed_cells(network, record)] = face_direction(record["CONNECT_FACE"])[0]
+        cells, axis, _ = connected_faces(record, network.places)
+        axes[cells] = axis
     return is_aquifer, axes

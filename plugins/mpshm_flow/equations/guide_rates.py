@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from mpshm.deck import Record
 from mpshm.numerics import Dual, clip, total, where
 from mpshm_flow.equations.step import Step
 from mpshm_flow.physics.groups import Guide
 from mpshm_flow.physics.inflow import Inflow
-from mpshm_flow.physics.schedule import Record
 
 ByPhase = Mapping[str, Dual]
 

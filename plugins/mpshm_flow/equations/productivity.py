@@ -8,7 +8,6 @@ from mpshm.numerics import Dual, total
 from mpshm_flow.equations.gradients import Gradients
 from mpshm_flow.equations.step import Step, Term
 from mpshm_flow.physics.inflow import named_phases
-from mpshm_flow.physics.schedule import SAME_DAY
 
 
 class ProductivityTargets(Term):
@@ -24,7 +23,7 @@ class ProductivityTargets(Term):
         patterns = [
             record["WELL_NAME"].strip()
             for entry in step.run.deck.entries
-            if entry.name == "WELPI" and abs(entry.day - step.start) < SAME_DAY
+            if entry.name == "WELPI" and abs(entry.day - step.start) < 1e-6
             for record in entry.records
         ]
         self._set = np.array([any(fnmatchcase(n, p) for p in patterns) for n in layout.names])

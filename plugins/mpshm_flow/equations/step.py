@@ -8,11 +8,12 @@ from mpshm.numerics import Array
 from mpshm_flow.equations.controls import WellEquations
 from mpshm_flow.equations.gradients import Gradients
 from mpshm_flow.linear.pattern import Pattern
-from mpshm_flow.physics.aquifers import DAY
 from mpshm_flow.physics.cells import Cells
 from mpshm_flow.physics.inflow import Inflow
 from mpshm_flow.physics.reservoir import Variation
 from mpshm_flow.physics.trajectory import Trajectory
+
+DAY = 86400.0
 
 
 class Step:

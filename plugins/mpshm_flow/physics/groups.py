@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
-from mpshm.deck import Deck
-from mpshm_flow.physics.schedule import Record, Timeline
+from mpshm.deck import Deck, Record, Timeline
 
 PRODUCTION_LIMITS = {
     "ORAT": "OIL_TARGET",

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from mpshm.deck import Deck, fault_sides
+from mpshm.deck import Deck, Record, fault_sides
 from mpshm.numerics import Array
 from mpshm_flow.output.network import Network
-from mpshm_flow.physics.schedule import SAME_DAY, Record
 
 SIDES = {
     f"MULT{letter}{sign}": (axis, int(not sign))
@@ -40,7 +39,7 @@ class Transmissibilities:
         """`(faces,)`, over a step that begins on this day."""
         values = self._network.transmissibilities.copy()
         for since, faces, factors in self._changes:
-            if since <= day + SAME_DAY:
+            if since <= day + 1e-6:
                 values[faces] *= factors
         return values
 

@@ -7,10 +7,9 @@ from math import isqrt
 
 import numpy as np
 
-from mpshm.deck import Deck
+from mpshm.deck import Aquifers, Deck
 from mpshm.numerics import Array
 from mpshm_flow.output.start import Start
-from mpshm_flow.physics.aquifers import Aquifers
 from mpshm_flow.physics.cells import CellModel, Cells
 
 
@@ -35,7 +34,9 @@ class Reservoir:
         """None unless an analytic aquifer is connected."""
         if "AQUANCON" not in self.deck.keywords or "water" not in self.cells.phases:
             return None
-        found = Aquifers(self.deck, self.network, self.initial(), self.cells.fluids.gravity)
+        cells = self.initial()
+        water = cells.pressures["water"].value, cells.densities["water"].value
+        found = Aquifers(self.deck, self.network.places, *water)
         return found if found.numbers else None
 
     @cached_property

@@ -7,14 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from mpshm import SimulationError
-from mpshm.deck import Deck
+from mpshm.deck import Deck, Timeline
 from mpshm.numerics import Array, Dual
 from mpshm_flow.output.start import read_run
 from mpshm_flow.physics.cells import Cells
 from mpshm_flow.physics.groups import GroupSettings, read_groups
 from mpshm_flow.physics.multipliers import Transmissibilities
 from mpshm_flow.physics.reservoir import Reservoir, Variation
-from mpshm_flow.physics.schedule import Timeline
 from mpshm_flow.physics.vfp import VfpTable, read_vfp_tables
 from mpshm_flow.physics.wells import Operation, WellLayout
 

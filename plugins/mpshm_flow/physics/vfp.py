@@ -4,10 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mpshm.deck import Deck
+from mpshm.deck import Deck, Record, Timeline
 from mpshm.numerics import Array, Dual, total, where
 from mpshm_flow.keys import LETTERS, RATIOS
-from mpshm_flow.physics.schedule import Record, Timeline
 
 FRACTIONS = RATIOS | {"WOR": "WO"}
 

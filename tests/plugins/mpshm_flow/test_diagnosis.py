@@ -34,6 +34,10 @@ BEYOND = {
         {"schedule": f"GUIDERAT\n500 OIL 1 0 1 2 /\n{SHARED}{INJECT_WATER}{STEPS * 2}"},
         False,
     ),
+    "0.9 against water but 0.8 against gas": (
+        small.BLACK_OIL | {"props": small.BLACK_OIL["props"].replace("0 0 0.9 0", "0 0 0.8 0")},
+        False,
+    ),
     "WTEMP": ({"schedule": OIL_WATER["schedule"] + "WTEMP\nI 20 /\n/\n"}, False),
 }
 
