@@ -40,4 +40,5 @@ def _expansion_share(simulator: Simulator, records: list[Record]) -> float:
     spans = [stage.steps.sum() for stage in simulator.stages[: len(records)]]
     rates = np.array([record.field.rates.sum(axis=1) for record in records])
     out, back = rates.clip(0).sum(axis=1), (-rates).clip(0).sum(axis=1)
+    back += [record.field.influx.sum() for record in records]
     return float(np.abs(out - back) @ spans / max(np.maximum(out, back) @ spans, 1e-30))

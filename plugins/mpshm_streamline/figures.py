@@ -16,11 +16,11 @@ _UNFED = (0.45, 0.45, 0.45, 1.0)
 
 
 def draw(simulator: Simulator, records: list[Record], permx: Array) -> dict[str, Figure]:
-    """Both figures, for the last of the records in which wells inject and produce."""
+    """Both figures, for the last of the records in which water enters and wells produce."""
     flooding = [
         (stage, record.field)
         for stage, record in zip(simulator.stages, records, strict=False)
-        if record.field.injection.any() and record.field.production.any()
+        if record.field.sources.any() and record.field.production.any()
     ]
     if not flooding:
         return {}

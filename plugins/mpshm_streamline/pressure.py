@@ -1,7 +1,7 @@
 """The pressure equation of slightly compressible oil and water, and its adjoint.
 
 With p the oil's potential and x a well's, each cell has
-`c V (p - p_old) / dt + sum(F) + sum(q) = 0`, where `q = WI lambda (p - x - head)`.
+`c V (p - p_old) / dt + sum(F) + sum(q) = influx`, where `q = WI lambda (p - x - head)`.
 """
 
 from dataclasses import dataclass, replace
@@ -17,6 +17,7 @@ from mpshm_streamline.average_pressure import AveragePressure
 from mpshm_streamline.cholesky import Cholesky
 from mpshm_streamline.dissection import Block
 from mpshm_streamline.fluids_in_place import FluidsInPlace
+from mpshm_streamline.influx import Influx
 from mpshm_streamline.mesh import Mesh, RockCoefficients
 from mpshm_streamline.schedule import Stage
 from mpshm_streamline.state import Adjoint, Field, State
@@ -42,6 +43,7 @@ class Pressure:
         like: "Pressure | None",
     ) -> None:
         self.cells, self.fluids, self.wells = mesh.perforated, fluids, wells
+        self.influx = Influx(mesh, fluids)
         a, b = mesh.pairs.T
         trickle = np.minimum(mesh.own_volume[a], mesh.own_volume[b]) / horizon
         self.network = darcy.Network(mesh.pairs, fluids.lift[b] - fluids.lift[a], trickle)
@@ -99,6 +101,9 @@ class Equation:
         # A wellbore's head is that of a column of water, times its share of water.
         self._column = shared.fluids.liquids.buoyancy * (shared.wells.depth - controls.datum[owner])
         self._cut = np.where(controls.sign > 0, self._per_well[:, 0] / self._total, 1.0)
+        self._influx = shared.influx.over(stage)
+        past = state.past_influx[shared.influx.owners]
+        self._free_influx = self._influx.fixed - self._influx.by_past * past
         self._faces = (shared.network, rock.transmissibility, self._mobility, state.flux)
 
     def _controls(self) -> Controls:
@@ -121,6 +126,8 @@ class Equation:
         size, slots = cholesky.cells, cholesky.slots
         values, sides = np.zeros(cholesky.size), np.zeros((size + cholesky.border, 1))
         values[slots[:size]], sides[:size, 0] = storage, storage * self._state.potential
+        values[slots[self._shared.influx.cells]] += self._influx.by_potential
+        sides[self._shared.influx.cells, 0] += self._free_influx
         terms = darcy.assemble(*self._faces, slots, values, sides)
         np.add.at(values, slots[self._shared.cells], self._conductance.sum(axis=1))
         np.add.at(values, slots[size + len(terms) :], -self._conductance.ravel())
@@ -149,6 +156,7 @@ class Equation:
             drawdown,
             np.maximum(-total, 0.0) * (sign < 0),
             np.maximum(total, 0.0) * (sign > 0),
+            self._free_influx - self._influx.by_potential * potential[shared.influx.cells],
             shared.by_well @ (conductance * drawdown[:, None]),
             bottom_hole,
             modes,
@@ -179,14 +187,17 @@ class Equation:
         """The cells' multipliers, and the total derivatives by each connection's two rates."""
         shared, width = self._shared, seeds.shape[2]
         size, owner = shared.cholesky.cells, shared.wells.owner
-        by_rate = seeds[owner, :2] - (bar.injection * (field.injection > 0)[:, None])[:, None]
-        bar.injection[:] = 0.0
+        by_injection, by_influx = np.split(bar.sources * (field.sources > 0)[:, None], [len(owner)])
+        bar.sources[:] = 0.0
+        by_rate, influx = seeds[owner, :2] - by_injection[:, None], shared.influx
         by_drawdown = np.einsum("cp,cpk->ck", self._conductance, by_rate)
         sides = np.zeros((size + shared.cholesky.border, width))
-        # A stage of no steps hands on the potential that it was given.
+        # A stage of no steps hands on the potential and the past influx that it was given.
         if len(self._stage.steps):
             sides[:size] = bar.potential
             bar.potential[:] = 0.0
+            by_influx += self._stage.span * bar.past_influx[influx.owners]
+        sides[influx.cells] -= self._influx.by_potential[:, None] * by_influx
         np.add.at(sides, shared.cells, by_drawdown)
         darcy.gather_flux(*self._faces, bar.flux, sides)
         shared.cholesky.forward(factor, sides)
@@ -200,6 +211,8 @@ class Equation:
         by_control = phases[:, :, None] * by_target[:, None]
         sides[size:] = -by_control.reshape(-1, width)
         shared.cholesky.back(factor, sides)
+        by_past = self._influx.by_past[:, None] * (by_influx + sides[influx.cells])
+        np.subtract.at(bar.past_influx, influx.owners, by_past)
         return sides, by_rate - sides[shared.cells, None] - by_control[owner]
 
     def _connections_back(self, field: Field, by_rate: Array, bar: Adjoint) -> None:

@@ -40,6 +40,7 @@ def plan(bound: ObservedDeck, wells: Wells, liquids: Liquids) -> list[Stage]:
     in_force = [bound.deck.wells_at(day) for day in ends]
     # Two periods that are alike at some values of the parameters must not merge there.
     marked = days_with_placeholders(bound.deck)
+    marked |= {entry.day for entry in bound.deck.entries if entry.name == "AQUFLUX"}
     changes = [
         a != b or day in marked for day, (a, b) in zip(ends[:-1], pairwise(in_force), strict=True)
     ]

@@ -16,6 +16,7 @@ _TAKEN = (
     "dissolved gas or vaporised oil",
     "limits on vaporisation",
     "constant dissolved gas",
+    "analytic aquifers",
     "end-point scaling",
     "capillary pressure scaled to a given saturation",
     "Stone's oil relative permeability",
@@ -46,7 +47,8 @@ def check_scope(bound: ObservedDeck, matched: Collection[str]) -> None:
     for well in {id(w): w for period in deck.periods for w in period.wells.values()}.values():
         if flowing(well, deck):
             _check_well(well)
-    _check_drive(deck, last_observed(bound))
+    if not deck.records("AQUANCON"):
+        _check_drive(deck, last_observed(bound))
     for data in (bound.observations, bound.held_out):
         if unknown := [key for key in (data and data.keys) or () if not is_known(key)]:
             raise UnsupportedError(

@@ -44,12 +44,15 @@ class Simulator:
         self.pressure: Pressure = Pressure(
             self.mesh, self.fluids, self.wells, horizon * DAY, like.pressure if like else None
         )
-        self._transport = Transport(self.mesh, self.fluids.tables, self.pressure.network)
+        fed = self.pressure.influx.cells
+        self._sources = np.r_[self.mesh.perforated, fed]
+        self._transport = Transport(self.mesh, self.fluids.tables, self.pressure.network, fed)
 
     @one_thread()
     def run(self, rock: RockCoefficients, stages: int, *, derivatives: bool) -> list[Record]:
         saturation, potential = self.fluids.saturation, self.fluids.potential
-        flux = np.zeros(len(self.mesh.pairs))
+        influx = self.pressure.influx
+        flux, past_influx = np.zeros(len(self.mesh.pairs)), np.zeros(influx.count)
         keep_factors = derivatives and 8 * self.pressure.cholesky.size * stages < KEPT_FACTOR_BYTES
         records: list[Record] = []
         for n, stage in enumerate(self.stages[:stages]):
@@ -57,11 +60,12 @@ class Simulator:
             if len(stage.steps):
                 flow = self._flow(rock, records, n)
                 saturation, steps = self._transport.advance(rock, flow, saturation, stage.steps)
-            state = State(saturation, potential, flux)
+            state = State(saturation, potential, flux, past_influx)
             field = Equation(self.pressure, rock, stage, state).solve(keep_factors)
             flux = field.flux
             if len(stage.steps):
                 potential = field.potential
+                past_influx = past_influx + stage.span * np.bincount(influx.owners, field.influx)
             average = self._average(rock, saturation, potential).value
             records.append(Record(state, field, steps if derivatives else [], potential, average))
         return records
@@ -78,12 +82,12 @@ class Simulator:
 
     def _flow(self, rock: RockCoefficients, records: list[Record], n: int) -> Streamtubes:
         lead, last, earlier = self._lead(n), records[n - 1].field, records[max(n - 2, 0)].field
-        injection = (1 + lead) * last.injection - lead * earlier.injection
+        sources = (1 + lead) * last.sources - lead * earlier.sources
         return self._transport.flow(
             rock,
             self.stages[n],
             (1 + lead) * last.flux - lead * earlier.flux,
-            np.bincount(self.mesh.perforated, injection, self.mesh.size).clip(0),
+            np.bincount(self._sources, sources, self.mesh.size).clip(0),
         )
 
     @one_thread()
@@ -94,7 +98,7 @@ class Simulator:
 
         The blocks are of one width. Each joins the sweep at its last stage that is not zero.
         """
-        bars = [Adjoint(rock, seed.shape[3]) for seed in seeds]
+        bars = [Adjoint(rock, self.pressure.influx, seed.shape[3]) for seed in seeds]
         lasts = [np.flatnonzero(seed.any(axis=(1, 2, 3))).max(initial=-1) for seed in seeds]
         for n in range(max(lasts), -1, -1):
             stage, record = self.stages[n], records[n]
@@ -115,15 +119,15 @@ class Simulator:
         record, flow, lead = records[n], self._flow(rock, records, n), self._lead(n)
         # `carrying` and `injecting` still hold the next stage's, of which this flux is owed a part.
         owed = -self._lead(n + 1) if n + 1 < len(records) and len(self.stages[n + 1].steps) else 0.0
-        cells = self.mesh.perforated
+        cells = self._sources
         for bar in bars:
             _move(bar.carrying, owed, bar.flux, 0.0)
-            bar.injection[:] = owed * bar.injecting[cells]
+            bar.sources[:] = owed * bar.injecting[cells]
             bar.injecting[cells] = 0.0
         self._transport.pull_back(rock, flow, record.steps, bars)
         for bar in bars:
             _move(bar.carrying, 1 + lead, bar.flux, 1.0)
-            bar.injection[:] += (1 + lead) * bar.injecting[cells]
+            bar.sources[:] += (1 + lead) * bar.injecting[cells]
 
 
 @kernel

@@ -47,18 +47,21 @@ class Step(NamedTuple):
 
 
 class Transport:
-    """Gravity acts first in each step, so that the wells see cells that the flow has flushed."""
+    """Gravity acts first in each step, so that the wells see cells that the flow has flushed.
 
-    def __init__(self, mesh: Mesh, tables: Tables, network: Network) -> None:
+    `fed` are the cells that an aquifer feeds.
+    """
+
+    def __init__(self, mesh: Mesh, tables: Tables, network: Network, fed: Array) -> None:
         self._segregation = Segregation(network, tables)
-        self._perforated, self._tables = mesh.perforated, tables
+        self._perforated, self._fed, self._tables = mesh.perforated, fed, tables
         self._links = link_cells(mesh.pairs, mesh.axis, mesh.size)
 
     def flow(
         self, rock: RockCoefficients, stage: Stage, flux: Array, injection: Array
     ) -> Streamtubes:
         routes, stirred = route(*self._links, flux), np.zeros(len(rock.volume), bool)
-        stirred[self._perforated[stage.controls.share > 0]] = True
+        stirred[self._perforated[stage.controls.share > 0]] = stirred[self._fed] = True
         tubes = trace_tubes(routes.flows, stirred)
         return Streamtubes(routes, tubes, stirred, rock.volume, flux, injection)
 

@@ -1,5 +1,7 @@
 """What field decks add to a waterflood, each beside Flow."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -66,6 +68,19 @@ PLANT 0.8 /
 GROUP_KEYS = ("GOPR:EAST", "GOPT:EAST", "GLPR:PLANT", "GWIT:G", "GWCT:PLANT", "GOPR:FIELD")
 
 
+def with_aquifer(keywords, later=""):
+    """Nothing is injected."""
+    wells = "WELOPEN\n'I*' SHUT /\n/\nWCONPROD\nP1 OPEN BHP 5* 150 /\nP2 OPEN LRAT 3* 60 /\n/\n"
+    text = floods.deck_text(
+        f"{wells}TSTEP\n11*30 /\n{later}\nTSTEP\n9*30 /",
+        DIPPING,
+        runspec="METRIC\nAQUDIMS\n3 20 2 10 3 60 /",
+        contact=2012,
+        solution=f"{keywords}\nAQUANCON\n1 1 1 1 7 1 3 I- /\n/",
+    )
+    return text, tuple(key for key in KEYS if not re.search("WI[RT]|:I", key))
+
+
 def thin_middle_layer():
     """Water is injected above it and oil is produced below it."""
     layers = np.array([0, 6, 6, 6.2, 6.2, 12]) + np.full((18, 14, 1), 2000.0)
@@ -90,6 +105,12 @@ CASES = {
         ),
         KEYS,
     ),
+    "a Fetkovich aquifer": with_aquifer("AQUFETP\n1 2010 205 3e7 1e-4 20 1 /\n/"),
+    "two Carter-Tracy aquifers": with_aquifer(
+        "AQUCT\n1 2010 1* 100 0.2 1e-4 400 20 90 1 1 /\n2 2010 195 30 0.2 1e-4 300 9 90 1 1 /\n/\n"
+        "AQUANCON\n2 3 6 1 2 3 3 K+ /\n/"
+    ),
+    "a constant flux that changes": with_aquifer("AQUFLUX\n1 0.08 /\n/", "AQUFLUX\n1 0.12 /\n/"),
     "groups": (
         floods.deck_text(GROUPS + floods.PRESSURE_WELLS).replace("4 3 2 4", "4 3 4 4"),
         (*KEYS, *GROUP_KEYS),

@@ -154,7 +154,7 @@ def test_given_pore_volumes_are_refused_where_porosity_is_matched(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("deck", "reason"), [("spe1/SPE1CASE1.DATA", "injects gas"), ("punq-s3/*.DATA", "aquifers")]
+    ("deck", "reason"), [("spe1/SPE1CASE1.DATA", "injects gas"), ("punq-s3/*.DATA", "free gas")]
 )
 def test_public_decks_with_gas_are_refused(public_data, tmp_path, deck, reason):
     (tmp_path / "data.csv").write_text("key,days,value,error\nFOPR,31,1,1")
