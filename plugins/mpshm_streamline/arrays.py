@@ -6,5 +6,5 @@ from mpshm.numerics import Array
 
 __all__ = ["Array", "inlined", "kernel"]
 
-kernel = njit(cache=True, nogil=True, error_model="numpy")
-inlined = njit(cache=True, forceinline=True, error_model="numpy")
+kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+inlined = njit(cache=True, forceinline=True, error_model="numpy", fastmath={"contract"})

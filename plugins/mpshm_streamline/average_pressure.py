@@ -3,6 +3,7 @@
 import numpy as np
 
 from mpshm_streamline.arrays import Array
+from mpshm_streamline.darcy import add_rows
 from mpshm_streamline.state import Adjoint
 
 _LEAST_OIL = 1e-9
@@ -19,7 +20,8 @@ class AveragePressure:
     def pull_back(self, seeds: Array, bar: Adjoint) -> None:
         """Add what `(k,)` derivatives by the value bring to those by its three arguments."""
         if seeds.any():
-            excess, seeds = self._pressure - self.value, seeds / self._total
-            bar.potential += np.outer(self._volume * self._oil, seeds)
-            bar.saturation -= np.outer(self._volume * excess, seeds)
-            bar.rock.volume[:] += np.outer(self._oil * excess, seeds)
+            excess = self._pressure - self.value
+            rows = np.tile(seeds / self._total, (len(excess), 1))
+            add_rows(bar.potential, self._volume * self._oil, rows)
+            add_rows(bar.saturation, -self._volume * excess, rows)
+            add_rows(bar.rock.volume, self._oil * excess, rows)

@@ -14,6 +14,14 @@ class Network(NamedTuple):
     trickle: Array  # by face: a flux too small to have an upwind side
 
 
+class FluxUse(NamedTuple):
+    """The weights with which the next stage uses a pressure solution's flux."""
+
+    upwind: float  # 1 where it decides which way is upwind; 0 where the one before it does
+    carrying: float  # in the flux that transport runs on
+    earlier: float  # that of the solution before it, in the same
+
+
 @kernel
 def mobilities(tables: Tables, saturation: Array) -> Array:
     """By cell: water's and oil's mobility, then their slopes."""
@@ -66,21 +74,25 @@ def gather_flux(
     transmissibility: Array,
     mobility: Array,
     flux: Array,
+    use: FluxUse,
     by_flux: Array,
+    by_carrying: Array,
     sides: Array,
 ) -> None:
     """Add the derivatives by the fluxes to the adjoint's right-hand sides."""
     pairs, _, trickle = network
+    net = np.empty(sides.shape[1])
     for f in range(len(pairs)):
         a, b = pairs[f, 0], pairs[f, 1]
         weight = _upwind(flux[f], trickle[f])[0]
         total = weight * (mobility[a, 0] + mobility[a, 1])
         total += (1 - weight) * (mobility[b, 0] + mobility[b, 1])
         total *= transmissibility[f]
-        for k in range(sides.shape[1]):
-            sides[a, k] += total * by_flux[f, k]
-        for k in range(sides.shape[1]):
-            sides[b, k] -= total * by_flux[f, k]
+        for k in range(len(net)):
+            net[k] = total * (by_flux[f, k] + use.carrying * by_carrying[f, k])
+            sides[a, k] += net[k]
+        for k in range(len(net)):
+            sides[b, k] -= net[k]
 
 
 @kernel
@@ -91,13 +103,15 @@ def faces_back(
     flux: Array,
     potential: Array,
     multipliers: Array,
+    use: FluxUse,
     by_flux: Array,
+    by_carrying: Array,
     by_saturation: Array,
     by_transmissibility: Array,
 ) -> None:
-    """Add to the last two, and turn `by_flux` into that by the `flux` that set the weights."""
+    """Add to the last two, empty `by_carrying`, and take `by_flux` back by one stage."""
     pairs, fall, trickle = network
-    net = np.empty(by_flux.shape[1])
+    net = np.empty(multipliers.shape[1])
     for f in range(len(pairs)):
         a, b = pairs[f, 0], pairs[f, 1]
         weight, steepness = _upwind(flux[f], trickle[f])
@@ -110,10 +124,14 @@ def faces_back(
         per_a = transmissibility[f] * weight * (mobility[a, 2] * water + mobility[a, 3] * oil)
         per_b = transmissibility[f] * (1 - weight) * (mobility[b, 2] * water + mobility[b, 3] * oil)
         for k in range(len(net)):
-            net[k] = by_flux[f, k] - multipliers[a, k] + multipliers[b, k]
+            net[k] = multipliers[b, k] - multipliers[a, k]
+        for k in range(len(net)):
+            later, carried = by_flux[f, k], by_carrying[f, k]
+            total = net[k] + use.upwind * later + use.carrying * carried
+            by_flux[f, k] = per_flux * total + (1 - use.upwind) * later + use.earlier * carried
+            net[k], by_carrying[f, k] = total, 0.0
         for k in range(len(net)):
             by_transmissibility[f, k] += per_face * net[k]
-            by_flux[f, k] = per_flux * net[k]
         for k in range(len(net)):
             by_saturation[a, k] += per_a * net[k]
         for k in range(len(net)):
@@ -122,8 +140,9 @@ def faces_back(
 
 @kernel
 def add_rows(target: Array, scales: Array, rows: Array) -> None:
-    for c in range(len(scales)):
+    """Add the scaled rows to the first columns of `target`, if that has any rows."""
+    for c in range(len(target)):
         scale = scales[c]
         if scale != 0:
-            for k in range(target.shape[1]):
+            for k in range(rows.shape[1]):
                 target[c, k] += scale * rows[c, k]

@@ -1,7 +1,7 @@
 """When pressure is solved, and the transport steps in between. No input changes them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +16,7 @@ DAY = 86400.0
 UPDATES = 10
 """Pressure is solved at least this often over the observed period."""
 _FIRST_DAYS, _GROWTH, _LONGEST_DAYS = 1.0, 3.0, 365.0
+_LIKE_SPANS = 1.4
 _ROUNDING = 1 - 1e-6
 
 
@@ -24,12 +25,14 @@ class Stage:
     """Transport `steps` (seconds) on the previous stage's fluxes, then a pressure solve at `day`.
 
     A change of controls starts with a stage of no steps. `span` is the pressure's time step.
+    Where only targets change, that stage `repeats` the matrix of the one before it.
     """
 
     day: float
     steps: Array
     span: float
     controls: Controls
+    repeats: bool = False
 
 
 def plan(bound: ObservedDeck, wells: Wells, liquids: Liquids) -> list[Stage]:
@@ -59,11 +62,21 @@ def plan(bound: ObservedDeck, wells: Wells, liquids: Liquids) -> list[Stage]:
             continue
         if since == 0 or changes[since - 1]:
             controls = wells.controls(in_force[since], liquids)
-            stages.append(Stage(start, np.empty(0), elapsed * DAY, controls))
+            stage = Stage(start, np.empty(0), elapsed * DAY, controls)
+            # A Carter-Tracy aquifer's term of the matrix changes with time.
+            if stages and "AQUCT" not in bound.deck.keywords and _alike(stage, stages[-1]):
+                stage = replace(stage, span=stages[-1].span, repeats=True)
+            stages.append(stage)
         steps = np.diff(ends[since : n + 1], prepend=start) * DAY
         stages.append(Stage(day, steps, elapsed * DAY, stages[-1].controls))
         since, start = n + 1, day
     return stages
+
+
+def _alike(stage: Stage, before: Stage) -> bool:
+    """Whether the same connections are open, over about the same span."""
+    same_wells = np.array_equal(stage.controls.share, before.controls.share)
+    return same_wells and 1 / _LIKE_SPANS < stage.span / before.span < _LIKE_SPANS
 
 
 def last_observed(bound: ObservedDeck) -> float:

@@ -32,7 +32,13 @@ class Segregation:
         return after, _exchange(self._tables, self._links, ease, rock.volume, after)
 
     def pull_back(
-        self, rock: RockCoefficients, after: Array, seconds: float, moved: Array, bar: Adjoint
+        self,
+        rock: RockCoefficients,
+        after: Array,
+        seconds: float,
+        moved: Array,
+        bar: Adjoint,
+        width: int,
     ) -> None:
         _exchange_back(
             self._tables,
@@ -42,6 +48,7 @@ class Segregation:
             rock.volume,
             after.copy(),
             moved,
+            width,
             bar.saturation,
             bar.rock.volume,
             bar.rock.transmissibility,
@@ -77,12 +84,13 @@ def _exchange_back(
     volume: Array,
     saturation: Array,
     moved: Array,
+    width: int,
     by_saturation: Array,
     by_volume: Array,
     by_transmissibility: Array,
 ) -> None:
     rows, hint, region, mobile = tables
-    by_moved = np.empty(by_saturation.shape[1])
+    by_moved = np.empty(width)
     for n in range(len(links) - 1, -1, -1):
         if moved[n] == 0:
             continue
@@ -110,6 +118,7 @@ def _exchange_back(
             (down, gain, oil, per_down),
         ):
             direct, through = -change / volume[cell], change / (room * volume[cell])
-            for k in range(len(by_moved)):
+            for k in range(width if len(by_volume) else 0):
                 by_volume[cell, k] += direct * by_saturation[cell, k] + through * by_moved[k]
+            for k in range(width):
                 by_saturation[cell, k] += per_cell * by_moved[k]

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpshm.deck import ObservedDeck
-from mpshm_streamline.arrays import Array, kernel
+from mpshm_streamline.arrays import Array
 from mpshm_streamline.average_pressure import AveragePressure
 from mpshm_streamline.blas import one_thread
+from mpshm_streamline.darcy import FluxUse
+from mpshm_streamline.equation import Equation
 from mpshm_streamline.fluids_in_place import FluidsInPlace
 from mpshm_streamline.mesh import Mesh, RockCoefficients
-from mpshm_streamline.pressure import Equation, Pressure
+from mpshm_streamline.pressure import Pressure
 from mpshm_streamline.schedule import DAY, last_observed, plan
 from mpshm_streamline.state import Adjoint, Field, State
 from mpshm_streamline.transport import Step, Streamtubes, Transport
@@ -18,6 +20,8 @@ from mpshm_streamline.wells import Wells
 
 KEPT_FACTOR_BYTES = 3e7
 """Larger factors are quicker to compute again in a backward sweep than to keep."""
+LANES = 16
+"""Compiled loops take this many numbers a turn, and the rest one by one."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Record:
     steps: list[Step]
     potential: Array
     average_pressure: float
+    factor: Array | None
 
 
 class Simulator:
@@ -45,7 +50,6 @@ class Simulator:
             self.mesh, self.fluids, self.wells, horizon * DAY, like.pressure if like else None
         )
         fed = self.pressure.influx.cells
-        self._sources = np.r_[self.mesh.perforated, fed]
         self._transport = Transport(self.mesh, self.fluids.tables, self.pressure.network, fed)
 
     @one_thread()
@@ -60,14 +64,20 @@ class Simulator:
             if len(stage.steps):
                 flow = self._flow(rock, records, n)
                 saturation, steps = self._transport.advance(rock, flow, saturation, stage.steps)
+            if stage.repeats:
+                flux = records[-1].state.flux
             state = State(saturation, potential, flux, past_influx)
-            field = Equation(self.pressure, rock, stage, state).solve(keep_factors)
+            equation = Equation(self.pressure, rock, stage, state)
+            if not stage.repeats:
+                system = equation.factorise()
+            field = equation.solve(system)
             flux = field.flux
             if len(stage.steps):
                 potential = field.potential
                 past_influx = past_influx + stage.span * np.bincount(influx.owners, field.influx)
             average = self._average(rock, saturation, potential).value
-            records.append(Record(state, field, steps if derivatives else [], potential, average))
+            steps, factor = steps if derivatives else [], system.factor if keep_factors else None
+            records.append(Record(state, field, steps, potential, average, factor))
         return records
 
     def _average(
@@ -87,53 +97,40 @@ class Simulator:
             rock,
             self.stages[n],
             (1 + lead) * last.flux - lead * earlier.flux,
-            np.bincount(self._sources, sources, self.mesh.size).clip(0),
+            np.bincount(self.pressure.source_cells, sources, self.mesh.size).clip(0),
         )
 
     @one_thread()
     def pull_back(
-        self, rock: RockCoefficients, records: list[Record], seeds: list[Array]
-    ) -> list[RockCoefficients]:
-        """Derivatives by the rock, from blocks of `Vectors.seeds`.
+        self, rock: RockCoefficients, records: list[Record], seeds: Array, volumes: bool
+    ) -> RockCoefficients:
+        """Derivatives by the rock, from `Vectors.seeds`; by the pore volumes only if `volumes`.
 
-        The blocks are of one width. Each joins the sweep at its last stage that is not zero.
+        A column joins the sweep when it, or one after it, is first seeded: put the latest first.
         """
-        bars = [Adjoint(rock, self.pressure.influx, seed.shape[3]) for seed in seeds]
-        lasts = [np.flatnonzero(seed.any(axis=(1, 2, 3))).max(initial=-1) for seed in seeds]
-        for n in range(max(lasts), -1, -1):
-            stage, record = self.stages[n], records[n]
-            live = [bar for bar, last in zip(bars, lasts, strict=True) if last >= n]
-            now = [seed[n] for seed, last in zip(seeds, lasts, strict=True) if last >= n]
+        bar, width = Adjoint(rock, self.pressure.influx, seeds.shape[3], volumes), 0
+        factor = None
+        for n in reversed(range(len(records))):
+            seeded = np.flatnonzero(seeds[n].any(axis=(0, 1))).max(initial=-1) + 1
+            width = max(width, min(seeded + -seeded % LANES, seeds.shape[3]))
+            if not width:
+                continue
+            stage, record, now = self.stages[n], records[n], seeds[n, ..., :width]
             average = self._average(rock, record.state.saturation, record.potential)
-            for seed, bar in zip(now, live, strict=True):
-                average.pull_back(seed[-1, 2], bar)
-            equation = Equation(self.pressure, rock, stage, record.state)
-            equation.pull_back(record.field, [seed[:-1] for seed in now], live)
+            average.pull_back(now[-1, 2], bar)
+            equation, use = Equation(self.pressure, rock, stage, record.state), self._use(n)
+            if factor is None or use.upwind:
+                factor = equation.factorise().factor if record.factor is None else record.factor
+            equation.pull_back(record.field, factor, now[:-1], use, bar)
             if len(stage.steps):
-                self._transport_back(rock, records, n, live)
-        return [bar.rock for bar in bars]
+                flow = self._flow(rock, records, n)
+                self._transport.pull_back(rock, flow, record.steps, bar, width)
+        return bar.rock
 
-    def _transport_back(
-        self, rock: RockCoefficients, records: list[Record], n: int, bars: list[Adjoint]
-    ) -> None:
-        record, flow, lead = records[n], self._flow(rock, records, n), self._lead(n)
-        # `carrying` and `injecting` still hold the next stage's, of which this flux is owed a part.
-        owed = -self._lead(n + 1) if n + 1 < len(records) and len(self.stages[n + 1].steps) else 0.0
-        cells = self._sources
-        for bar in bars:
-            _move(bar.carrying, owed, bar.flux, 0.0)
-            bar.sources[:] = owed * bar.injecting[cells]
-            bar.injecting[cells] = 0.0
-        self._transport.pull_back(rock, flow, record.steps, bars)
-        for bar in bars:
-            _move(bar.carrying, 1 + lead, bar.flux, 1.0)
-            bar.sources[:] += (1 + lead) * bar.injecting[cells]
-
-
-@kernel
-def _move(source: Array, share: float, target: Array, kept: float) -> None:
-    """`target += share * source`, then `source *= kept`, in one pass."""
-    for row in range(len(source)):
-        for k in range(source.shape[1]):
-            target[row, k] += share * source[row, k]
-            source[row, k] *= kept
+    def _use(self, n: int) -> FluxUse:
+        """That of stage n's flux."""
+        if n + 1 == len(self.stages):
+            return FluxUse(0.0, 0.0, 0.0)
+        return FluxUse(
+            float(not self.stages[n + 1].repeats), 1 + self._lead(n + 1), -self._lead(n + 1)
+        )

@@ -1,6 +1,7 @@
 """What passes between the stages of a run, forwards and backwards."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -33,7 +34,6 @@ class Field:
     bottom_hole: Array  # the wells' potentials
     modes: Array
     response: Array
-    factor: Array | None
 
     @property
     def sources(self) -> Array:
@@ -42,17 +42,27 @@ class Field:
 
 
 class Adjoint:
-    """Derivatives of `width` results, on the last axis, that a backward sweep carries along."""
+    """Derivatives of `width` results, on the last axis, that a backward sweep carries along.
 
-    def __init__(self, rock: RockCoefficients, influx: Influx, width: int) -> None:
-        cells, faces, connections = (
-            (len(values), width) for values in (rock.volume, rock.transmissibility, rock.well_index)
-        )
-        self.rock = RockCoefficients(np.zeros(cells), np.zeros(faces), np.zeros(connections))
-        self.saturation, self.potential = np.zeros(cells), np.zeros(cells)
-        self.past_influx = np.zeros((influx.count, width))
-        # By those of a pressure solution.
-        self.flux = np.zeros(faces)
-        self.sources = np.zeros((len(rock.well_index) + len(influx.cells), width))
+    Those by the pore volumes have no rows unless `volumes` are wanted.
+    """
+
+    def __init__(self, rock: RockCoefficients, influx: Influx, width: int, volumes: bool) -> None:
+        cells, faces, wells = len(rock.volume), len(rock.transmissibility), len(rock.well_index)
+        zeros = partial(_aligned_zeros, width=width)
+        self.rock = RockCoefficients(zeros(cells * volumes), zeros(faces), zeros(wells))
+        self.saturation, self.potential = zeros(cells), zeros(cells)
+        self.past_influx = zeros(influx.count)
+        # By those of a pressure solution, but for their use in the transport that follows it.
+        self.flux, self.sources = zeros(faces), zeros(wells + len(influx.cells))
         # By the flux, and the injection into each cell, that transport ran on.
-        self.carrying, self.injecting = np.zeros(faces), np.zeros(cells)
+        self.carrying, self.injecting = zeros(faces), zeros(cells)
+        # Room for those by the tubes' fractional flow. Little of it is ever touched.
+        self.fraction = zeros(3 * cells)
+
+
+def _aligned_zeros(rows: int, width: int) -> Array:
+    """Starting on a cache line, so that no vector load spans two."""
+    room = np.zeros(rows * width + 8)
+    start = -room.ctypes.data // 8 % 8
+    return room[start : start + rows * width].reshape(rows, width)

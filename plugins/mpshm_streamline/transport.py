@@ -77,19 +77,17 @@ class Transport:
         return saturation, taken
 
     def pull_back(
-        self, rock: RockCoefficients, flow: Streamtubes, steps: list[Step], bars: list[Adjoint]
+        self, rock: RockCoefficients, flow: Streamtubes, steps: list[Step], bar: Adjoint, width: int
     ) -> None:
-        """Take each `saturation` back to the first step's start, and add to the other arrays."""
+        """In `width` columns: take `saturation` back to the start, and add to the other arrays."""
         wet = np.zeros(len(flow.volume), bool)
         for step in steps:
             wet[step.wet] = True
         slopes = tube_slopes(flow.routes.flows, flow.stirred | ~wet, flow.tubes)
-        by_fraction = np.zeros((3 * len(wet), bars[0].flux.shape[1]))
-        for bar in bars:
-            targets = (bar.saturation, bar.carrying, bar.injecting, bar.rock.volume)
-            for step in reversed(steps):
-                _step_back(self._tables, flow, slopes, step, by_fraction, *targets)
-                self._segregation.pull_back(rock, step.start, step.seconds, step.segregated, bar)
+        targets = (bar.fraction, bar.saturation, bar.carrying, bar.injecting, bar.rock.volume)
+        for step in reversed(steps):
+            _step_back(self._tables, flow, slopes, step, width, *targets)
+            self._segregation.pull_back(rock, step.start, step.seconds, step.segregated, bar, width)
 
 
 @kernel
@@ -134,6 +132,7 @@ def _step_back(
     flow: Streamtubes,
     slopes: Array,
     step: Step,
+    width: int,
     by_fraction: Array,
     by_saturation: Array,
     by_flux: Array,
@@ -142,7 +141,10 @@ def _step_back(
 ) -> None:
     rows, hint, region, _ = tables
     (_, cut, first, turn, links, flows), tubes, _, volume, flux, injection = flow
-    (_, start, ends, wet, seconds), width = step, by_flux.shape[1]
+    _, start, ends, wet, seconds = step
+    # A cell holds rows of `by_fraction` only until its turn, so that few are in use, and in cache.
+    held, spare = np.full(len(start), -1), np.arange(1, len(start) + 2)
+    spare[-1] = 0
     # Rows 0-2 are the multipliers of the tubes' equations, and row 3 the cell's derivative.
     terms, factors, by_cut = np.empty((4, width)), np.empty(4), np.zeros((len(cut), width))
     water, upstream = np.empty(3), np.empty((len(links), 2))
@@ -157,7 +159,7 @@ def _step_back(
             upstream[i - first[c], 0], upstream[i - first[c], 1] = fraction, slope
             water[axis] += abs(flux[links[i, FACE]]) * fraction
 
-        holding = volume[c] / seconds
+        holding, own_rows = volume[c] / seconds, _hold(held, spare, c)
         for k in range(width):
             terms[3, k] = by_saturation[c, k]
         for a in range(3):
@@ -166,14 +168,16 @@ def _step_back(
                 total += tubes[c, a, b] * flows[c, b]
             scale = 1 / (holding + total * slope)
             for k in range(width):
-                terms[a, k] = scale * (share * terms[3, k] + slope * by_fraction[3 * c + a, k])
-                by_fraction[3 * c + a, k] = 0.0
+                terms[a, k] = scale * (share * terms[3, k] + slope * by_fraction[own_rows + a, k])
+                by_fraction[own_rows + a, k] = 0.0
+        spare[held[c]], spare[-1] = spare[-1], held[c]
         for k in range(width):
             by_saturation[c, k] = holding * (terms[0, k] + terms[1, k] + terms[2, k])
         factors[3] = 0.0
         for a in range(3):
             factors[a] = (start[c] - ends[c, a, 0]) / seconds
-        _add(by_volume, c, factors, terms)
+        if len(by_volume):
+            _add(by_volume, c, factors, terms)
         if injection[c] > 0:
             for a in range(3):
                 factors[a] = 1 - ends[c, a, 1]
@@ -192,22 +196,31 @@ def _step_back(
                 factors[a] = sense * gain * (tubes[c, a, VOLUME] > 0)
                 factors[3] += sense * slopes[c, j, a, VOLUME] * (ends[c, a, 0] - start[c])
             _add(by_flux, face, factors, terms)
-            if enters:
+            if enters and upstream[i - first[c], 1]:
                 factors[3] = 0.0
                 for a in range(3):
                     factors[a] = tubes[c, a, axis] * abs(flux[face]) * upstream[i - first[c], 1]
                 if links[i, CUT]:
                     _add(by_cut, links[i, CUT] - 1, factors, terms)
                 else:
-                    _add(by_fraction, 3 * up + axis, factors, terms)
+                    _add(by_fraction, _hold(held, spare, up) + axis, factors, terms)
     for n in range(len(cut)):
         for k in range(width):
             by_saturation[cut[n], k] += by_cut[n, k]
 
 
 @inlined
+def _hold(held: Array, spare: Array, cell: int) -> int:
+    """The first of a cell's three rows. `spare` chains the free places, from its last item on."""
+    if held[cell] < 0:
+        held[cell] = spare[-1]
+        spare[-1] = spare[held[cell]]
+    return 3 * held[cell]
+
+
+@inlined
 def _add(target: Array, row: int, factors: Array, terms: Array) -> None:
     p, q, r, s = factors[0], factors[1], factors[2], factors[3]
     if p != 0 or q != 0 or r != 0 or s != 0:
-        for k in range(target.shape[1]):
+        for k in range(terms.shape[1]):
             target[row, k] += p * terms[0, k] + q * terms[1, k] + r * terms[2, k] + s * terms[3, k]
