@@ -21,7 +21,8 @@ class IterateState:
 
     `weight` multiplies the data's. `fresh` tells whether the rows were computed at this point.
     `radius` bounds the next step. `miss` is the misfit between the last step's residuals and their
-    prediction, and `miss_length` that step's length.
+    prediction, `miss_length` that step's length, and `agreement` the share of its predicted gain
+    that came true.
     """
 
     vector: Array
@@ -33,6 +34,7 @@ class IterateState:
     radius: float | None = None
     miss: float | None = None
     miss_length: float = 1.0
+    agreement: float = 1.0
 
 
 class Iterate:
@@ -67,6 +69,11 @@ class Iterate:
     def misfits(self) -> Array:
         """Of each term, against the data as they were observed."""
         return np.array([term.observed.misfit(term.state.values) for term in self.terms])
+
+    @property
+    def excess(self) -> float:
+        """The worst term's misfit per datum. A match is 1 or less."""
+        return float(np.max(self.misfits / self.problem.likelihood.sizes))
 
     def linear_problem(self, weight: float) -> LinearProblem:
         state, terms = self.state, self._linearised
@@ -168,7 +175,7 @@ class Iterate:
             for t, change in zip(self._linearised, predicted, strict=True)
         ]
         state.miss = 0.5 * state.weight * sum(float(miss @ miss) for miss in misses)
-        state.miss_length = step.length
+        state.miss_length, state.agreement = step.length, agreement
         misses = [t.combined(miss) for t, miss in zip(self._linearised, misses, strict=True)]
         # The next step from a point that was kept is about this share of the one that failed.
         self._correct_rows(step, predicted, misses, 1.0 if agreement > 0 else 0.4)

@@ -14,6 +14,18 @@ from mpshm.solvers.rml.steps import LinearProblem, Step
 from mpshm.solvers.rml.terms import TermState
 
 SHORTEST_STEP = 1e-3
+DATA_PER_FREEDOM = 30
+"""Stands in for the freedom of a term that is not linearised."""
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The next step, what an undamped one would gain, and what a matched model may leave."""
+
+    step: Step
+    whole_gain: float
+    acceptable_gain: float
+    converged: bool
 
 
 @dataclass
@@ -108,7 +120,6 @@ class RmlMember:
             course.failures = 0
         except SimulationError:
             course.failures += 1
-            course.scored = course.scored and course.best is not None
             state.radius = 0.3 * linear.predict(linear.damping_for(state.radius or 1.0))[0]
             if course.failures >= self._tuning.most_failures or self._spare_runs() < 0:
                 if course.best is None:
@@ -157,40 +168,36 @@ class RmlMember:
         if course.iterations > self._settings.iterations or self._spare_runs() < 0:
             course.finished = True
             return
-        step, whole_gain = self._plan(linear, radius)
-        # Direct terms have many data, and their objective falls for long by small amounts.
-        freedom = linear.freedom + sum(len(t.observed) for t in point.terms if t.state.direct) / 30
-        converged = whole_gain < tuning.converged_gain * freedom or radius < SHORTEST_STEP
-        converged |= step.gain < 0.1 * tuning.converged_gain * freedom
-        matched = bool(np.all(point.misfits <= self._likelihood.sizes))
-        if course.scored and matched:
-            close = whole_gain < tuning.acceptable_gain * freedom
-            course.finished = close or converged or course.matches >= 2 + (not point.on_proxy)
+        outlook = self._look_ahead(linear, radius)
+        if course.scored and point.excess <= 1:
+            close = outlook.whole_gain < outlook.acceptable_gain
+            enough = course.matches >= (2 if point.on_proxy else 3)
+            course.finished = close or enough or outlook.converged or self._is_rough()
         elif course.scored and point.on_proxy and course.scorings >= tuning.proxy_corrections:
-            if self._spare_runs() >= 3 * len(point.terms) and self._leave_proxies():
-                return self._restart()
+            if self._turn_to_own_gradients():
+                return
             course.finished = course.scorings >= 2 * tuning.proxy_corrections
-        if course.finished:
+        if course.finished or (outlook.converged and point.excess > 1 and self._try_harder()):
             return
-        if converged and not matched and self._try_harder():
-            return
-        if converged and course.scored:
-            if (
-                point.on_proxy
-                and self._spare_runs() >= 3 * len(point.terms)
-                and self._leave_proxies()
-            ):
-                return self._restart()
-            course.finished = True
-            return
+        if outlook.converged and course.scored:
+            course.finished = not self._turn_to_own_gradients()
+        else:
+            self._move(outlook)
 
+    def _move(self, outlook: Outlook) -> None:
+        """Take the step for its gradients, or run the model as it would be reported."""
+        point, course, step = self.point, self.course, outlook.step
         runs = sum(not term.state.on_proxy for term in point.terms)
         last = course.iterations >= self._settings.iterations or self._spare_runs() < runs
         if point.on_proxy:
-            if last or converged or course.proxy_steps >= tuning.proxy_steps:
+            if last or outlook.converged or course.proxy_steps >= self._tuning.proxy_steps:
                 return self._score(None)
-        elif last or converged or self._is_likely_last(step, whole_gain, freedom):
-            return self._score(step if step.gain > 0 and not course.failures > 1 else None)
+        elif point.excess <= 1 and self._is_rough():
+            return self._score(None)
+        elif last or outlook.converged or self._is_likely_last(outlook):
+            # With no run to spare, a model that is matched already must not be staked on a step.
+            risky = step.gain <= 0 or course.failures > 1 or (last and point.excess <= 1)
+            return self._score(None if risky and not course.scored else step)
         course.iterations += runs > 0
         course.proxy_steps += 1
         before = point.state.vector
@@ -200,31 +207,49 @@ class RmlMember:
         finally:
             course.scored &= point.state.vector is before
 
-    def _plan(self, linear: LinearProblem, radius: float) -> tuple[Step, float]:
-        """The next step, and what an undamped one would gain."""
-        damping, point = linear.damping_for(radius), self.point
-        if not any(term.state.direct for term in point.terms):
-            return linear.step(damping), linear.predict(1.0)[1]
-        terms = len(point.terms)
-        step = linear.step_with(
-            point.direct_misfit,
-            damping,
-            self._tuning.direct_iterations,
-            lambda: self._spare_runs() >= 3 * terms,
-        )
-        return step, step.gain * (1 if damping == 1 else 2)
+    def _is_rough(self) -> bool:
+        """Whether breakthroughs and changes of control make the simulator's slopes a poor guide."""
+        point = self.point
+        return not point.on_proxy and point.state.agreement < self._tuning.trusted_agreement
 
-    def _is_likely_last(self, step: Step, whole_gain: float, freedom: float) -> bool:
+    def _look_ahead(self, linear: LinearProblem, radius: float) -> Outlook:
+        point, damping = self.point, linear.damping_for(radius)
+        direct = [len(term.observed) for term in point.terms if term.state.direct]
+        if direct:
+            step = linear.step_with(
+                point.direct_misfit,
+                damping,
+                self._tuning.direct_iterations,
+                lambda: self._spare_runs() >= 3 * len(point.terms),
+            )
+            whole_gain = step.gain * (1 if damping == 1 else 2)
+        else:
+            step, whole_gain = linear.step(damping), linear.predict(1.0)[1]
+        freedom = linear.freedom + sum(direct) / DATA_PER_FREEDOM
+        least = self._tuning.converged_gain * freedom
+        converged = whole_gain < least or step.gain < 0.1 * least or radius < SHORTEST_STEP
+        further = self._tuning.acceptable_gain * max(freedom - self._tuning.exact_freedom, 0)
+        return Outlook(step, whole_gain, least + further, converged)
+
+    def _is_likely_last(self, outlook: Outlook) -> bool:
         """Whether to score a step at once. A prediction's error grows with the step squared."""
-        state = self.point.state
-        if state.miss is None or any(term.state.direct for term in self.point.terms):
+        point, state, step = self.point, self.point.state, outlook.step
+        if state.miss is None or any(term.state.direct for term in point.terms):
             return False
+        excess = point.predicted_excess(step.change, state.weight)
+        if self._is_rough() and state.fresh and point.excess < self._tuning.near_match:
+            return excess < 1
         miss = state.miss * (step.length / max(state.miss_length, SHORTEST_STEP)) ** 4
-        excess = self.point.predicted_excess(step.change, state.weight)
+        left = outlook.whole_gain - step.gain + miss
         return (
-            whole_gain - step.gain + miss < 2 * self._tuning.acceptable_gain * freedom
-            and excess + miss / self._likelihood.sizes.min() < 1
+            left < 2 * outlook.acceptable_gain and excess + miss / self._likelihood.sizes.min() < 1
         )
+
+    def _turn_to_own_gradients(self) -> bool:
+        if self._spare_runs() < 3 * len(self.point.terms) or not self._leave_proxies():
+            return False
+        self._restart()
+        return True
 
     def _try_harder(self) -> bool:
         """For a member that has converged short of a match: linearise afresh and without

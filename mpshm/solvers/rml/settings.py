@@ -27,6 +27,12 @@ class RmlTuning:
     """For each degree of freedom: with less left to gain, no further step is taken."""
     acceptable_gain: float = 0.25
     """The same for a matched model, where another step would cost a run of the simulator."""
+    exact_freedom: float = 4.0
+    """So many degrees are held to `converged_gain` even then: a few parameters converge fast."""
+    trusted_agreement: float = 0.6
+    """If less of a step's predicted gain came true, a matched model is not polished further."""
+    near_match: float = 1.5
+    """The misfit per datum below which such a member's steps are scored at once."""
     plain_below: float = 3.0
     """The misfit per datum below which residuals are no longer compared in their logarithms."""
     proxy_steps: int = 20
