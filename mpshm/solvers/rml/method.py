@@ -26,6 +26,8 @@ class Outlook:
     whole_gain: float
     acceptable_gain: float
     converged: bool
+    rough: bool
+    """Whether breakthroughs and changes of control make the simulator's slopes a poor guide."""
 
 
 @dataclass
@@ -171,8 +173,8 @@ class RmlMember:
         outlook = self._look_ahead(linear, radius)
         if course.scored and point.excess <= 1:
             close = outlook.whole_gain < outlook.acceptable_gain
-            enough = course.matches >= (2 if point.on_proxy else 3)
-            course.finished = close or enough or outlook.converged or self._is_rough()
+            enough = course.matches >= (2 if point.on_proxy else 4)
+            course.finished = close or enough or outlook.converged or outlook.rough
         elif course.scored and point.on_proxy and course.scorings >= tuning.proxy_corrections:
             if self._turn_to_own_gradients():
                 return
@@ -192,7 +194,7 @@ class RmlMember:
         if point.on_proxy:
             if last or outlook.converged or course.proxy_steps >= self._tuning.proxy_steps:
                 return self._score(None)
-        elif point.excess <= 1 and self._is_rough():
+        elif point.excess <= 1 and outlook.rough:
             return self._score(None)
         elif last or outlook.converged or self._is_likely_last(outlook):
             # With no run to spare, a model that is matched already must not be staked on a step.
@@ -206,11 +208,6 @@ class RmlMember:
             point.try_step(step, may_difference=self._spare_runs() >= runs + differences)
         finally:
             course.scored &= point.state.vector is before
-
-    def _is_rough(self) -> bool:
-        """Whether breakthroughs and changes of control make the simulator's slopes a poor guide."""
-        point = self.point
-        return not point.on_proxy and point.state.agreement < self._tuning.trusted_agreement
 
     def _look_ahead(self, linear: LinearProblem, radius: float) -> Outlook:
         point, damping = self.point, linear.damping_for(radius)
@@ -229,7 +226,8 @@ class RmlMember:
         least = self._tuning.converged_gain * freedom
         converged = whole_gain < least or step.gain < 0.1 * least or radius < SHORTEST_STEP
         further = self._tuning.acceptable_gain * max(freedom - self._tuning.exact_freedom, 0)
-        return Outlook(step, whole_gain, least + further, converged)
+        rough = bool(further) and point.state.agreement < self._tuning.trusted_agreement
+        return Outlook(step, whole_gain, least + further, converged, rough and not point.on_proxy)
 
     def _is_likely_last(self, outlook: Outlook) -> bool:
         """Whether to score a step at once. A prediction's error grows with the step squared."""
@@ -237,7 +235,7 @@ class RmlMember:
         if state.miss is None or any(term.state.direct for term in point.terms):
             return False
         excess = point.predicted_excess(step.change, state.weight)
-        if self._is_rough() and state.fresh and point.excess < self._tuning.near_match:
+        if outlook.rough and state.fresh and point.excess < self._tuning.near_match:
             return excess < 1
         miss = state.miss * (step.length / max(state.miss_length, SHORTEST_STEP)) ** 4
         left = outlook.whole_gain - step.gain + miss
