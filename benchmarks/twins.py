@@ -13,6 +13,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -255,8 +256,14 @@ def deck_text(field: Field) -> str:
     )
 
 
-def observe(field: Field, deck: Path, file: Path) -> None:
-    """Run the truth in Flow, and write its values with noise."""
+def observe(
+    field: Field,
+    deck: Path,
+    file: Path,
+    rock: Mapping[str, np.ndarray] | None = None,
+    **settings: Any,
+) -> None:
+    """Run the truth, or else this `rock`, in Flow, and write its values with noise."""
     at_injectors = "WWIR" if field.injection_rate is None else "WBHP"
     keys = [
         *(f"{kind}:{well}" for well in named("P", field.producers) for kind in ("WOPR", "WWPR")),
@@ -265,8 +272,10 @@ def observe(field: Field, deck: Path, file: Path) -> None:
     data = list(product(keys, map(date, OBSERVED)))
     header = ("key", "date", "value", "error")
     write_table(file, header, ((*datum, 1, 1) for datum in data))
-    model = mpshm.forward_model("flow", deck=deck, observations=file)
-    exact = model.evaluate({"permx": np.where(truth(field), field.sand, field.shale)}).values
+    model = mpshm.forward_model("flow", deck=deck, observations=file, **settings)
+    exact = model.evaluate(
+        rock or {"permx": np.where(truth(field), field.sand, field.shale)}
+    ).values
 
     kinds = [key.partition(":")[0] for key, _ in data]
     relative = np.where(np.equal(kinds, "WBHP"), 0.0, RATE_ERROR)

@@ -54,7 +54,7 @@ def sample(
         broad = prior.colour(rng.standard_normal((len(mixed), *prior.noise_shape)))
         white = rng.standard_normal(mixed.shape)
         fine = ndimage.gaussian_filter(white, (0, 1, 1, 1))
-        direction = mixture.geology.free * (broad + fine / fine.std() + 2 * white * at_wells)
+        direction = mixture.changeable * (broad + fine / fine.std() + 2 * white * at_wells)
         step = mixture.limited(mixed + SPREAD * contrast * direction) - mixed
         with suppress(SimulationError):
             changes.append(change(step))
@@ -97,9 +97,9 @@ def estimate_rows(
 
 
 def _contrast(mixture: Mixture) -> Array:
-    """Each property's range over the facies, which is the unit that it is perturbed in."""
-    ranges = np.ptp(mixture.table, axis=1).reshape(-1, 1, 1, 1)
-    return np.where(ranges > 0, ranges, 1e-6)
+    """Each property's range over the facies, or its spread: the unit that it is perturbed in."""
+    ranges = np.maximum(np.ptp(mixture.table, axis=1), mixture.spreads.max(axis=1))
+    return np.where(ranges > 0, ranges, 1e-6).reshape(-1, 1, 1, 1)
 
 
 def _at_wells(mixture: Mixture) -> Array:

@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from mpshm.model.arrays import UNKNOWN, Array
+from mpshm.model.arrays import UNKNOWN, Array, Properties
 from mpshm.priors.patterns import PatternCounts, window_layout
 from mpshm.priors.probability import template_of
 from mpshm.solvers.smooth.mixture import Mixture
@@ -54,7 +54,7 @@ def _sweep(
     """
     cells, proposals, allowances = moves
     keys, costs, salts, shifts, owners, weights = patterns
-    columns, table, residuals, pulls = data
+    columns, table, spreads, scores, residuals, pulls = data
     change = np.empty(len(residuals))
     for n in range(len(cells)):
         cell, new = cells[n], proposals[n]
@@ -65,6 +65,7 @@ def _sweep(
         change[:] = 0
         for name in range(len(table)):
             step = table[name, new] - table[name, old]
+            step += (spreads[name, new] - spreads[name, old]) * scores[name, cell]
             cost += step * pulls[name, cell]
             for row in range(len(residuals)):
                 change[row] += step * columns[cell, name, row]
@@ -138,17 +139,18 @@ class Flips:
     def improve(
         self,
         indices: Array,
+        scores: Properties,
         movable: Array,
         linear: tuple[Array, Array, Array],
         damping: float,
         floor: float,
         rng: np.random.Generator,
-    ) -> tuple[Array, Array]:
+    ) -> Array:
         """Anneal `max(penalty, floor) + 0.5 * |residuals + rows @ c|**2 + pulls . c + damping *
         flips`, where c is the change in the mixed properties and `linear` is
         `(rows, residuals, pulls)`.
 
-        Returns the new facies indices and their predicted residuals.
+        Returns the new facies indices. The rock's `scores` stay as they are.
         """
         rows, residuals, pulls = linear
         facies, residuals = indices.astype(np.int64, order="C"), residuals.astype(float)
@@ -162,13 +164,14 @@ class Flips:
         owners = np.repeat(np.arange(len(shifts)), [len(some) for some in shifts])
         salts = np.concatenate(self._salts)
         patterns = (self._keys, self._costs, salts, np.concatenate(shifts), owners, self._weights)
+        rock = (table, self._mixture.spreads, self._mixture.stacked(scores).reshape(len(table), -1))
+        data = (columns, *rock, residuals, pulls.reshape(len(table), -1))
         for temperature in np.linspace(TEMPERATURE, 0, SWEEPS):
             cells, proposals = self._edges(facies, movable, rng)
             allowances = temperature * rng.exponential(size=len(cells))
             moves = (cells, proposals, allowances)
-            data = (columns, table, residuals, pulls.reshape(len(table), -1))
             surplus = _sweep(flat, start, moves, patterns, hashes, data, float(damping), surplus)
-        return facies, residuals
+        return facies
 
     def _edges(
         self, facies: Array, movable: Array, rng: np.random.Generator

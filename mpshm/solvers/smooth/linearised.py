@@ -10,7 +10,6 @@ from mpshm.model.errors import SimulationError
 from mpshm.model.settings import Settings
 from mpshm.solvers.contract import Journal, Problem, Progress, Solution
 from mpshm.solvers.smooth import mixed_stages, plan
-from mpshm.solvers.smooth.outcome import score, solution
 from mpshm.solvers.smooth.search import LinearisedSearch
 from mpshm.solvers.smooth.tuning import LinearisedTuning
 
@@ -54,7 +53,7 @@ def _iterate(search: LinearisedSearch, stage: plan.Stage) -> bool:
         over = stage.step(search, search.at.iteration, stage.count)
     except SimulationError:
         search.at.failures += 1
-        search.at.damping *= 4
+        search.damp(4)
         if search.at.failures >= search.tuning.patience:
             raise
         return False
@@ -75,15 +74,15 @@ def _record(search: LinearisedSearch, journal: Journal, label: str, done: float)
 
 
 def _finish(search: LinearisedSearch) -> Solution:
-    likelihood, mixture, at = search.likelihood, search.mixture, search.at
+    scorer, mixture, at = search.scorer, search.mixture, search.at
     scored = [one for one in (at.pure, at.varied) if one]
     if not scored:
-        scored.append(score(likelihood, mixture, at.field))
-    elif plan.is_unscored(search):
+        scored.append(scorer.score(at.field, at.vector))
+    elif not at.is_at(at.last_scored):
         with suppress(SimulationError):
-            scored.append(score(likelihood, mixture, at.field))
+            scored.append(scorer.score(at.field, at.vector))
     best = rounded = min(scored, key=lambda one: one.excess)
     if not mixture.is_pure(best.field):
-        rounded = at.pure or score(likelihood, mixture, mixture.rounded(best.field))
+        rounded = at.pure or scorer.score(mixture.rounded(best.field), best.vector)
     best = min(best, rounded, key=lambda one: one.excess)
-    return solution(likelihood, mixture, at.start, best, rounded, _prior_misfit(search, best.field))
+    return scorer.solution(at.start, best, rounded, _prior_misfit(search, best.field))

@@ -10,26 +10,28 @@ from scipy import ndimage
 
 from mpshm.model.arrays import Array
 from mpshm.model.errors import SimulationError
+from mpshm.solvers.smooth.local_misfit import LocalMisfit
 from mpshm.solvers.smooth.position import BestStart
 from mpshm.solvers.smooth.search import LinearisedSearch
 from mpshm.solvers.smooth.spaces import GaussianSpace, PatternSpace, impurity
-from mpshm.solvers.smooth.step import LocalMisfit, take_step
+from mpshm.solvers.smooth.step import take_step
 
 
 def begin(search: LinearisedSearch, iteration: int = 0, count: int = 1) -> bool:
     """Linearise about a smooth random field, or about the case's start."""
-    at = search.at
+    at, draw = search.at, search.continuous.draw
     noise = ndimage.gaussian_filter(search.noise(), (0, 1, 1, 0), mode="wrap")
     at.start_noise = at.coordinates = noise * (search.given_start is None)
     at.start = _gaussian_space(search)(at.coordinates).field
     search.emphasise(False)
     try:
-        search.move_to(at.start)
+        search.move_to(at.start, draw)
     except SimulationError:
         if not [one for one in search.surrogates if one.source == "proxy" and one.fall_back()]:
             raise
-        search.move_to(at.start)
+        search.move_to(at.start, draw)
     at.damping, at.rejections = 0.3 * search.excess, 0
+    at.dual, at.radius = 0 * draw, search.tuning.radii[1]
     search.reset_weights()
     search.reweigh(1.0, 1.0)
     return True
@@ -77,6 +79,7 @@ def keep_best_start(search: LinearisedSearch, iteration: int, count: int) -> boo
     """Go on from the best start so far."""
     at = search.at
     value = search.pattern_prior(at.field)[0] + search.likelihood.weights @ search.misfits
+    value += 0.5 * (at.vector - search.continuous.draw) @ at.dual
     best, at.best_start = at.best_start, None
     if best is None or value < best.value:
         best = BestStart(float(value), search.state())
@@ -116,9 +119,9 @@ def sharpen(search: LinearisedSearch, iteration: int, count: int) -> bool:
 def _rounding_cost(search: LinearisedSearch) -> float:
     """What direct terms gain from a unit of impurity, which the sharpness has to exceed."""
     at, mixture = search.at, search.mixture
-    pure = mixture.mix(mixture.rounded(at.field))[0]
+    pure = search.mixed(mixture.rounded(at.field), at.vector)
     gain = sum(
-        weight * (one.trial(pure).misfit - one.misfit)
+        weight * (one.trial(pure, at.vector).misfit - one.misfit)
         for weight, one in zip(at.weights, search.surrogates, strict=True)
         if one.direct
     )
@@ -132,7 +135,7 @@ def _pattern_step(search: LinearisedSearch, sharpness: float = 0.0, share: float
     at.damping = float(np.clip(at.damping, 0.05, 10 * 4**at.failures))
     search.emphasise(not sharpness)
     local = LocalMisfit(search)
-    by_cell = sharpness + share * _leverage(search, local.linear()[0])
+    by_cell = sharpness + share * _leverage(search, local.reduced_rows)
     take_step(search, PatternSpace(search.mixture, search.pattern_prior, by_cell), local)
 
 

@@ -4,6 +4,7 @@ scaled:  free coordinates, `(channels, nx, ny, nz)`.
 field:   the same shape. Ordered facies have one channel, which is 0 in the first facies, 1 in the
          second, and so on. Unordered facies have an indicator each.
 mixed:   `(properties, nx, ny, nz)`, permeabilities as logarithms: linear between facies.
+scores:  standard normal fields, by property, that vary it within the facies.
 """
 
 from collections.abc import Callable
@@ -22,7 +23,11 @@ MARGIN = 0.02
 
 
 class Mixture:
-    def __init__(self, geology: Geology, margin: float = MARGIN) -> None:
+    """`varying` names the properties that are given scores."""
+
+    def __init__(
+        self, geology: Geology, margin: float = MARGIN, varying: tuple[str, ...] = ()
+    ) -> None:
         self.geology, facies = geology, geology.facies
         self.count = len(facies)
         self.ordered = facies.ordered or self.count == 2
@@ -34,10 +39,19 @@ class Mixture:
         values = {name: facies.values(name) for name in self.names}
         self.table = np.array([np.log(v) if n in LOGARITHMIC else v for n, v in values.items()])
         """`(properties, facies)`, as in `mixed`."""
+        self.spreads = np.array(
+            [[one.spreads.get(name, 0.0) * (name in varying) for one in facies] for name in values]
+        )
+        """Standard deviations within the facies, laid out as `table`."""
+        self.changeable = geology.grid.active if varying else self._free
+        """The cells whose properties can change. Hard data fix only the facies."""
         # Past the outermost facies, a positive property stays positive and a fraction below one.
         lowest = [
             -np.inf if n in LOGARITHMIC or v.min() < 0 else v.min() / 2 for n, v in values.items()
         ]
+        for name in set(varying) - LOGARITHMIC:  # As in `FaciesSet.properties`.
+            least = 1e-3 * values[name].min() if name in FRACTIONS else -np.inf
+            lowest[self.names.index(name)] = least
         highest = [1.0 if name in FRACTIONS else np.inf for name in self.names]
         self._limits = [np.reshape(limit, (-1, 1, 1, 1)) for limit in (lowest, highest)]
 
@@ -70,35 +84,52 @@ class Mixture:
     def limited(self, mixed: Array) -> Array:
         return np.clip(mixed, *self._limits)
 
-    def mix(self, field: Array) -> tuple[Array, Pullback]:
-        if self.ordered:
-            lower = np.clip(np.floor(field[0]).astype(int), 0, self.count - 2)
-            slopes = np.diff(self.table)[:, lower]
-            unlimited = self.table[:, lower] + slopes * (field - lower)
-        else:
-            unlimited = np.tensordot(self.table, field, 1)
+    def mix(self, field: Array, scores: Properties | None = None) -> tuple[Array, Pullback]:
+        unlimited, to_field = self._interpolate(self.table, field)
+        if scores:
+            stacked = self.stacked(scores)
+            spreads, through_spreads = self._interpolate(self.spreads, field)
+            unlimited = unlimited + spreads * stacked
         mixed = self.limited(unlimited)
 
         def pullback(gradient: Array) -> Array:
             gradient = gradient * (mixed == unlimited)
-            if self.ordered:
-                return np.sum(gradient * slopes, axis=0, keepdims=True)
-            return np.tensordot(self.table.T, gradient, 1)
+            return to_field(gradient) + (through_spreads(gradient * stacked) if scores else 0.0)
 
         return mixed, pullback
+
+    def score_slopes(self, field: Array, scores: Properties) -> dict[str, Array]:
+        """Of each mixed property in its own score."""
+        spreads = self._interpolate(self.spreads, field)[0]
+        unlimited = self._interpolate(self.table, field)[0] + spreads * self.stacked(scores)
+        slopes = (spreads * (self.limited(unlimited) == unlimited)).astype(np.float32)
+        return {name: slopes[self.names.index(name)] for name in scores}
+
+    def stacked(self, scores: Properties) -> Array:
+        """With the shape of `mixed`; zero for a property that does not vary."""
+        return np.array([scores.get(name, np.zeros(self.shape[1:])) for name in self.names])
+
+    def _interpolate(self, table: Array, field: Array) -> tuple[Array, Pullback]:
+        if not self.ordered:
+            return np.tensordot(table, field, 1), lambda g: np.tensordot(table.T, g, 1)
+        lower = np.clip(np.floor(field[0]).astype(int), 0, self.count - 2)
+        slopes = np.diff(table)[:, lower]
+        values = table[:, lower] + slopes * (field - lower)
+        return values, lambda g: np.sum(g * slopes, axis=0, keepdims=True)
 
     def properties(self, mixed: Array) -> dict[str, Array]:
         pairs = zip(self.names, mixed, strict=True)
         return {name: np.exp(values) if name in LOGARITHMIC else values for name, values in pairs}
 
-    def to_mixed_gradient(self, gradients: Properties, mixed: Array, dtype: type = float) -> Array:
-        """Gradients by property, `(..., nx, ny, nz)`, as `(..., properties, nx, ny, nz)`."""
-        rows = np.shape(next(iter(gradients.values())))[:-3]
-        result: Array = np.zeros((*rows, *mixed.shape), dtype)
+    def to_mixed_gradient(
+        self, gradients: Properties, mixed: Array, rows: int | None = None
+    ) -> Array:
+        """Gradients by property, with the shape of `mixed`; or `rows` of them, in float32."""
+        result = np.zeros(mixed.shape) if rows is None else np.zeros((rows, *mixed.shape), "f4")
         for index, name in enumerate(self.names):
             if name in gradients:
                 slope = np.exp(mixed[index]) if name in LOGARITHMIC else 1.0
-                result[..., index, :, :, :] = np.where(self._free, gradients[name] * slope, 0)
+                result[..., index, :, :, :] = np.where(self.changeable, gradients[name] * slope, 0)
         return result
 
     def indices(self, field: Array) -> Array:

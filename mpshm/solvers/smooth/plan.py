@@ -27,7 +27,9 @@ def schedule(search: LinearisedSearch, effort: float, starts: int | None) -> Sch
     tuning, sources = search.tuning, search.sources()
     pace = next(pace for source, pace in tuning.paces.items() if source in sources)
     steps = effort * np.array(pace.steps)
-    needed = float(steps.sum() + 3) * search.runs_per_step(tuning.direct_iterations)
+    differences = sum(len(s.state.differences) for s in search.surrogates if s.source != "proxy")
+    per_step = search.runs_per_step(tuning.direct_iterations)
+    needed = float(steps.sum() + 3) * (per_step + differences / tuning.difference_every)
     share = float(np.clip(search.spare_runs() / needed, 0, 1)) if needed else 1.0
     inner = None
     if "direct" in sources:
@@ -72,15 +74,23 @@ def stages(search: LinearisedSearch) -> list[Stage]:
         Stage("sharpening", mixed_stages.sharpen, steps.sharpening),
         Stage("rounding", pure_stages.round_off),
         correction,
-        *[flips, Stage("scoring", pure_stages.score_pure, wanted=_can_score_pure)] * flip_rounds,
+        *[flips, Stage("scoring", pure_stages.score_flips, wanted=_can_score_pure)] * flip_rounds,
+        *(
+            _continuous_stages(steps.variation, variation_rounds)
+            if search.continuous.all.size
+            else ()
+        ),
         *[variation, score_varied] * (variation_rounds // 2),
         Stage("variation", pure_stages.widen, wanted=_wants_wider),
         *[variation, score_varied] * (variation_rounds - variation_rounds // 2),
     ]
 
 
-def is_unscored(search: LinearisedSearch) -> bool:
-    return not np.array_equal(search.at.field, search.at.last_scored)
+def _continuous_stages(steps: int, rounds: int) -> list[Stage]:
+    fit = Stage("continuous", pure_stages.fit_continuous, steps, _wants_better_pure)
+    score = Stage("scoring", pure_stages.score_continuous, wanted=_can_score_pure)
+    back = Stage("continuous", pure_stages.return_to_pure, wanted=_wants_better_pure)
+    return [back, *[fit, score] * rounds]
 
 
 def _excess(scored: Scored | None) -> float:
@@ -108,15 +118,20 @@ def _wants_flips(search: LinearisedSearch) -> bool:
 
 def _can_score_pure(search: LinearisedSearch) -> bool:
     at = search.at
-    return at.rounded and is_unscored(search) and (not at.pure or _can_score(search))
+    return at.rounded and not at.is_at(at.last_scored) and (not at.pure or _can_score(search))
 
 
 def _wants_more_data(search: LinearisedSearch) -> bool:
     return _excess(search.at.varied) > 1 and _can_step(search)
 
 
-def _wants_variation(search: LinearisedSearch) -> bool:
+def _wants_better_pure(search: LinearisedSearch) -> bool:
     return 1 < _excess(search.at.pure) < np.inf and _wants_more_data(search)
+
+
+def _wants_variation(search: LinearisedSearch) -> bool:
+    """Rock that has a stated spread gets no more than that."""
+    return not search.continuous.varying and _wants_better_pure(search)
 
 
 def _wants_wider(search: LinearisedSearch) -> bool:
@@ -125,4 +140,4 @@ def _wants_wider(search: LinearisedSearch) -> bool:
 
 def _can_score_varied(search: LinearisedSearch) -> bool:
     varies = search.at.variation_bound > 0 or not search.problem.geology.images
-    return varies and is_unscored(search) and _can_score(search)
+    return varies and not search.at.is_at(search.at.last_scored) and _can_score(search)

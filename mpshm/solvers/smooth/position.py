@@ -60,9 +60,13 @@ class Position:
     schedule: Schedule | None = None
 
     field: Array = dataclasses.field(default_factory=empty)
-    """The accepted model."""
+    """The accepted model's facies."""
+    vector: Array = dataclasses.field(default_factory=empty)
+    """Its continuous unknowns."""
+    dual: Array = dataclasses.field(default_factory=empty)
+    """`C^-1 (vector - draw)`, where C is their prior covariance."""
     coordinates: Array = dataclasses.field(default_factory=empty)
-    """Of that model, in the current stage's `Space`."""
+    """Of the field, in the current stage's `Space`."""
     start: Array = dataclasses.field(default_factory=empty)
     start_noise: Array = dataclasses.field(default_factory=empty)
     """The coordinates of the start, on which the Gaussian prior is centred."""
@@ -72,6 +76,8 @@ class Position:
     """Of each term."""
     direct_only: bool = False
     damping: float = 1.0
+    radius: float = 1.0
+    """Bounds a step of the continuous unknowns; see `Elimination`."""
     rejections: int = 0
     failures: int = 0
 
@@ -83,19 +89,27 @@ class Position:
     variation_bound: float = 0.0
     """Zero until the properties vary within the facies."""
 
-    last_scored: Array = dataclasses.field(default_factory=empty)
+    last_scored: Scored | None = None
     pure: Scored | None = None
     varied: Scored | None = None
     """The best scored models: of pure facies, and otherwise."""
+    pure_dual: Array = dataclasses.field(default_factory=empty)
     false_matches: int = 0
     """How often a match on the surrogates was none when it was scored."""
+
+    def is_at(self, scored: Scored | None) -> bool:
+        """Whether that is the accepted model."""
+        if scored is None:
+            return False
+        return np.array_equal(self.field, scored.field) and np.array_equal(
+            self.vector, scored.vector
+        )
 
     @classmethod
     def from_state(cls, state: State) -> "Position":
         readers: dict[str, Any] = {
             "schedule": Schedule.from_state,
             "best_start": lambda saved: BestStart(**saved),
-            "pure": lambda saved: Scored(**saved),
-            "varied": lambda saved: Scored(**saved),
+            **dict.fromkeys(("last_scored", "pure", "varied"), lambda saved: Scored(**saved)),
         }
         return cls(**state | {n: state[n] and read(state[n]) for n, read in readers.items()})

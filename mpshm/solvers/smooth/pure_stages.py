@@ -6,15 +6,21 @@ Each call is one iteration of `count`, and returns whether the stage is over.
 import numpy as np
 
 from mpshm.model.arrays import Array
-from mpshm.solvers.smooth.outcome import Scored, score
+from mpshm.solvers.smooth.local_misfit import LocalMisfit
+from mpshm.solvers.smooth.outcome import Scored
 from mpshm.solvers.smooth.search import LinearisedSearch
 from mpshm.solvers.smooth.spaces import VariationSpace
-from mpshm.solvers.smooth.step import LocalMisfit, take_step
+from mpshm.solvers.smooth.step import take_step
+
+LEAST_GAIN = 0.05
+"""The share of the misfit that a step has to promise, to be worth a run."""
+CLOSE_ENOUGH = 0.65
+"""The predicted misfit per datum at which a model is scored."""
 
 
 def _score(search: LinearisedSearch) -> Scored:
     """Run the accepted model as it would be exported, and make the surrogates agree with that."""
-    scored = score(search.likelihood, search.mixture, search.at.field)
+    scored = search.scorer.score(search.at.field, search.at.vector)
     _correct_surrogates(search, scored)
     return scored
 
@@ -47,24 +53,27 @@ def flip(search: LinearisedSearch, iteration: int, count: int) -> bool:
     direct = "direct" in search.sources()
     search.reweigh(tuning.flip_weight, 1.4)
     local = LocalMisfit(search)
-    rows, before = local.linear()
+    before, scores = local.residuals, search.continuous.scores(at.vector)
     pulls, indices = local.direct_gradient(), mixture.indices(at.field)
     share = tuning.direct_flipped_share if direct else tuning.flipped_share
     movable = rng.random(indices.shape) < share
-    flipped, after = search.flips.improve(
-        indices, movable, (rows, before, pulls), at.damping, at.pattern_floor, rng
+    linear = (local.reduced_rows, local.reduced(before), pulls)
+    flipped = search.flips.improve(
+        indices, scores, movable, linear, at.damping, at.pattern_floor, rng
     )
     moved = np.count_nonzero(flipped != indices)
     if not moved:
         at.damping /= 3
         at.rejections += 1
         return _stalled(search)
-    change = 0.5 * (after @ after - before @ before)
-    change += np.vdot(pulls, mixture.table[:, flipped] - mixture.table[:, indices])
+    field = mixture.pure(flipped)
+    shift = search.mixed(field, at.vector) - search.mixed(at.field, at.vector)
+    after = before + local.rows @ shift.ravel().astype(np.float32)
+    change = 0.5 * (after @ after - before @ before) + np.vdot(pulls, shift)
     # For a direct term the damping stands in for the curvature that its gradient leaves out.
     predicted = float(at.weights @ search.misfits + change + direct * at.damping * moved)
     penalties = _penalty(search, flipped), _penalty(search, indices)
-    search.judge(mixture.pure(flipped), predicted, *penalties, learn=True)
+    search.judge(field, local.continuous_step(after), predicted, *penalties, learn=True)
     return _stalled(search)
 
 
@@ -80,31 +89,72 @@ def _stalled(search: LinearisedSearch) -> bool:
 
 def _score_against(search: LinearisedSearch, best: Scored | None) -> Scored:
     """The better of the accepted model and an earlier one."""
-    search.at.last_scored = search.at.field
-    scored = _score(search)
+    search.at.last_scored = scored = _score(search)
     return scored if best is None or scored.excess < best.excess else best
 
 
-def score_pure(search: LinearisedSearch, iteration: int, count: int) -> bool:
+def _keep_pure(search: LinearisedSearch) -> Scored:
+    at = search.at
+    at.pure = _score_against(search, at.pure)
+    at.pure_dual = at.dual if at.is_at(at.pure) else at.pure_dual
+    return at.pure
+
+
+def score_flips(search: LinearisedSearch, iteration: int, count: int) -> bool:
     at = search.at
     before = at.pure.excess if at.pure else np.inf
-    at.pure = _score_against(search, at.pure)
+    after = _keep_pure(search).excess
     # At this rate of progress, would two more rounds reach a match?
-    after = at.pure.excess
     at.flips_help = bool(after * (after / before) ** 2 <= 1)
     return True
 
 
+def score_continuous(search: LinearisedSearch, iteration: int, count: int) -> bool:
+    predicted = search.misfits
+    _keep_pure(search)
+    _check_proxies(search, predicted)
+    return True
+
+
 def score_varied(search: LinearisedSearch, iteration: int, count: int) -> bool:
+    predicted = search.misfits
+    search.at.varied = _score_against(search, search.at.varied)
+    _check_proxies(search, predicted)
+    return True
+
+
+def _check_proxies(search: LinearisedSearch, predicted: Array) -> None:
     """A proxy that predicts a match twice in vain gives way to the model's own sensitivities."""
-    at, predicted = search.at, search.misfits
-    at.varied = _score_against(search, at.varied)
     wrong = search.misfits > np.maximum(1.5 * predicted, search.likelihood.sizes)
-    at.false_matches += bool(wrong.any())
-    if at.false_matches >= 2:
+    search.at.false_matches += bool(wrong.any())
+    if search.at.false_matches >= 2:
         pairs = zip(search.surrogates, wrong, strict=True)
         search.fall_back([one for one, is_wrong in pairs if is_wrong and one.source == "proxy"])
+
+
+def return_to_pure(search: LinearisedSearch, iteration: int = 0, count: int = 1) -> bool:
+    """Go on from the best model of pure facies that has been scored."""
+    at = search.at
+    assert at.pure
+    if not at.is_at(at.pure):
+        search.move_to(at.pure.field, at.pure.vector)
+        _correct_surrogates(search, at.pure)
+    at.dual, at.last_scored = at.pure_dual, at.pure
+    at.radius, at.rejections = search.tuning.radii[1], 0
     return True
+
+
+def fit_continuous(search: LinearisedSearch, iteration: int, count: int) -> bool:
+    """Move the continuous unknowns alone."""
+    at = search.at
+    search.reweigh(search.tuning.continuous_weight * search.continuous.field_weight, 3.0, aim=0.5)
+    local, misfit = LocalMisfit(search), float(at.weights @ search.misfits)
+    step = local.continuous_step(local.residuals)
+    if step is None or step.gain < LEAST_GAIN * misfit:
+        return True
+    search.judge(at.field, step, misfit, 0.0, 0.0)
+    search.fall_back_if_stuck()
+    return search.excess < CLOSE_ENOUGH
 
 
 def vary(search: LinearisedSearch, iteration: int, count: int) -> bool:
@@ -113,18 +163,17 @@ def vary(search: LinearisedSearch, iteration: int, count: int) -> bool:
     assert at.pure
     first_weight, ceiling = tuning.variation_weights
     if not at.variation_bound:
-        if not np.array_equal(at.field, at.pure.field):
-            search.move_to(at.pure.field)
-            _correct_surrogates(search, at.pure)
+        return_to_pure(search)
         at.variation_bound, ceiling = tuning.variation_bounds[0], first_weight
-        at.coordinates, at.damping, at.rejections = 0 * search.noise(), 1.0, 0
+        at.coordinates, at.damping = 0 * search.noise(), 1.0
         search.reset_weights()
     search.reweigh(ceiling, 3.0, aim=0.5)
     indices = mixture.indices(at.pure.field)
     space = VariationSpace(mixture, search.gaussian, indices, at.variation_bound)
-    take_step(search, space, LocalMisfit(search))
+    # The pure model is exported too, and has to share the continuous unknowns.
+    take_step(search, space, LocalMisfit(search, facies_alone=True))
     search.fall_back_if_stuck()
-    return search.excess < 0.65
+    return search.excess < CLOSE_ENOUGH
 
 
 def widen(search: LinearisedSearch, iteration: int, count: int) -> bool:

@@ -11,14 +11,18 @@ from mpshm.model.arrays import Array
 from mpshm.model.errors import SimulationError
 from mpshm.priors.gaussian import gaussian_prior
 from mpshm.solvers.contract import Problem, State
+from mpshm.solvers.rml.steps import Step
+from mpshm.solvers.smooth.continuous import ContinuousUnknowns
 from mpshm.solvers.smooth.dense import has_dense_data
 from mpshm.solvers.smooth.ensemble import MEMBERS
 from mpshm.solvers.smooth.flips import Flips
 from mpshm.solvers.smooth.lbfgs import MAX_TRIALS
 from mpshm.solvers.smooth.mixture import MARGIN, Mixture
+from mpshm.solvers.smooth.outcome import Scorer
 from mpshm.solvers.smooth.pattern_prior import PatternPrior
 from mpshm.solvers.smooth.position import Position, as_state
-from mpshm.solvers.smooth.surrogate import Surrogate, SurrogateState, Trial
+from mpshm.solvers.smooth.surrogate import Surrogate, Trial
+from mpshm.solvers.smooth.surrogate_state import SurrogateState
 from mpshm.solvers.smooth.tuning import LinearisedTuning
 
 DAMPING_FACTORS = ((0.0, 4.0), (0.4, 1.5), (0.7, 1.0), (np.inf, 0.4))
@@ -35,9 +39,14 @@ class LinearisedSearch:
         geology, terms = problem.geology, problem.likelihood.terms
         self.dense = np.array([has_dense_data(term.model, geology.grid) for term in terms])
         margin = MARGIN if geology.images or self.dense.any() else tuning.gaussian_margin
-        self.mixture = Mixture(geology, margin)
+        self.continuous = ContinuousUnknowns(problem, seed)
+        self.mixture = Mixture(geology, margin, self.continuous.varying)
+        self.scorer = Scorer(self.likelihood, self.mixture, self.continuous)
         self.gaussian = gaussian_prior(geology)
-        self.surrogates = [Surrogate(t, self.likelihood, self.mixture, tuning) for t in terms]
+        self.surrogates = [
+            Surrogate(term, self.likelihood, self.mixture, self.continuous, tuning)
+            for term in terms
+        ]
         self._entropy = seed.generate_state(4).tolist()
         self.at = Position()
 
@@ -98,25 +107,53 @@ class LinearisedSearch:
             for one in self.surrogates
         )
 
-    def move_to(self, field: Array) -> None:
-        self._accept(field, self._try_out(field))
+    def mixed(self, field: Array, vector: Array) -> Array:
+        return self.mixture.mix(field, self.continuous.scores(vector))[0]
+
+    def move_to(self, field: Array, vector: Array | None = None) -> None:
+        """Accept a model as it is. With a new `vector`, the caller sets its dual."""
+        self._accept(field, self._try_out(field, self.at.vector if vector is None else vector))
 
     def judge(
-        self, field: Array, predicted: float, penalty: float, earlier: float, *, learn: bool = False
+        self,
+        field: Array,
+        step: Step | None,
+        predicted: float,
+        penalty: float,
+        earlier: float,
+        *,
+        learn: bool = False,
     ) -> bool:
-        """Run a proposal, keep it if it is better, and damp by how far its `predicted` misfit was
-        off. `penalty` and `earlier` are its prior misfit and the accepted model's."""
-        at, trials = self.at, self._try_out(field)
+        """Run a new field with a `step` of the continuous unknowns, and keep both if they help.
+
+        The damping follows how far the misfit was off that was `predicted` for the field alone.
+        `penalty` and `earlier` are the prior misfits of the new field and of the accepted one.
+        """
+        at = self.at
+        trials = self._try_out(field, at.vector + step.shift if step else at.vector)
         before = earlier + float(at.weights @ [one.emphasised_misfit() for one in self.surrogates])
         after = penalty + float(at.weights @ [trial.misfit for trial in trials])
+        expected = before - predicted - penalty
+        if step:
+            after += float(step.shift @ at.dual) + step.length**2 / 2
+            expected += step.gain
         if after < before:
             self._accept(field, trials)
+            at.dual = at.dual + step.dual if step else at.dual
         else:
             self._learn(trials, from_trials=learn)
-        agreement = (before - after) / max(before - predicted - penalty, 1e-12)
-        at.damping *= next(factor for below, factor in DAMPING_FACTORS if agreement <= below)
+        agreement = (before - after) / max(expected, 1e-12)
+        factor = next(factor for below, factor in DAMPING_FACTORS if agreement <= below)
+        self.damp(factor)
         at.rejections = 0 if after < before else at.rejections + 1
         return after < before
+
+    def damp(self, factor: float) -> None:
+        """Shorten the next step, or with a factor below 1 lengthen it."""
+        self.at.damping *= factor
+        least, most = self.tuning.radii
+        most *= np.sqrt(self.continuous.field_weight)
+        self.at.radius = float(np.clip(self.at.radius / np.sqrt(factor), least, most))
 
     def emphasise(self, outliers: bool) -> None:
         for surrogate in self.surrogates:
@@ -158,22 +195,22 @@ class LinearisedSearch:
         change = np.where(ratios > 1, growth, np.maximum(decline, 0.7))
         self.at.weights = np.minimum(self.at.weights * change, ceilings)
 
-    def _try_out(self, field: Array) -> list[Trial]:
-        mixed = self.mixture.mix(field)[0]
-        return [surrogate.trial(mixed) for surrogate in self.surrogates]
+    def _try_out(self, field: Array, vector: Array) -> list[Trial]:
+        mixed = self.mixed(field, vector)
+        return [surrogate.trial(mixed, vector) for surrogate in self.surrogates]
 
     def _accept(self, field: Array, trials: list[Trial]) -> None:
         with self._all_or_nothing():
             for surrogate, trial in zip(self.surrogates, trials, strict=True):
-                surrogate.accept(trial, self.gaussian, self.rng(), self.spare_runs())
-        self.at.field = field
+                surrogate.accept(trial, self.gaussian, self.rng(), self.spare_runs)
+        self.at.field, self.at.vector = field, trials[0].vector
 
     def _learn(self, trials: list[Trial], *, from_trials: bool) -> None:
         """After a rejection: an estimated Jacobian gains members, and any may heed the trial."""
         with self._all_or_nothing():
             for one, trial in zip(self.surrogates, trials, strict=True):
                 if one.source == "ensemble":
-                    one.accept(one.accepted(), self.gaussian, self.rng(), self.spare_runs())
+                    one.accept(one.accepted(), self.gaussian, self.rng(), self.spare_runs)
                 if from_trials:
                     one.learn(trial)
 

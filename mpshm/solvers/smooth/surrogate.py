@@ -1,58 +1,46 @@
 """A cheap local model of one data term, from the best that its forward model offers."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpshm.forward.contract import ForwardModel, Response
-from mpshm.model.arrays import Array
+from mpshm.model.arrays import Array, Properties
 from mpshm.model.errors import SimulationError
 from mpshm.priors.gaussian import GaussianPrior
-from mpshm.solvers.contract import State
 from mpshm.solvers.likelihood import DataTerm, Likelihood
 from mpshm.solvers.low_rank import data_basis
 from mpshm.solvers.residuals import ResidualScale
-from mpshm.solvers.smooth.ensemble import MEMBERS, PerturbedRuns, estimate_rows, sample
+from mpshm.solvers.sensitivities import difference, gradients_of, parameters_to_difference
+from mpshm.solvers.smooth.continuous import ContinuousUnknowns
+from mpshm.solvers.smooth.ensemble import MEMBERS, estimate_rows, sample
 from mpshm.solvers.smooth.mixture import Mixture
-from mpshm.solvers.smooth.position import empty
+from mpshm.solvers.smooth.surrogate_state import Source, SurrogateState
 from mpshm.solvers.smooth.tuning import LinearisedTuning
 
 OUTLYING = 3.0
 """A residual so many times the typical one gains emphasis."""
-Source = Literal["proxy", "model", "ensemble"]
-"""Where sensitivities come from, cheapest first."""
 
 
 @dataclass(frozen=True)
 class Trial:
+    """A run of these mixed properties, with this vector of the continuous unknowns."""
+
     mixed: Array
+    vector: Array
     response: Response
     misfit: float
 
 
-@dataclass(frozen=True)
-class SurrogateState:
-    """About the accepted model `mixed`, which gave `values`. `offset` is added to the residuals.
+class Prediction(NamedTuple):
+    """`residuals` are as the rows see them. `gradient` gives that of the misfit in the mixed
+    properties, once its argument is added to those residuals."""
 
-    `rows` are the slopes in `mixed` of the residuals, or of their combinations in `basis`. A
-    `direct` term has only a pullback, and no rows. `emphasis` weighs single data.
-    """
-
-    source: Source
-    offset: Array
-    direct: bool = False
-    mixed: Array = field(default_factory=empty)
-    values: Array = field(default_factory=empty)
-    rows: Array = field(default_factory=empty)
-    basis: Array | None = None
-    emphasis: Array | float = 1.0
-    perturbed_runs: PerturbedRuns | None = None
-
-    @classmethod
-    def from_state(cls, state: State) -> "SurrogateState":
-        runs = state["perturbed_runs"]
-        return replace(cls(**state), perturbed_runs=runs and PerturbedRuns(*runs))
+    misfit: float
+    residuals: Array
+    gradient: Callable[[Array], Array]
 
 
 class Surrogate:
@@ -62,11 +50,26 @@ class Surrogate:
     """
 
     def __init__(
-        self, term: DataTerm, likelihood: Likelihood, mixture: Mixture, tuning: LinearisedTuning
+        self,
+        term: DataTerm,
+        likelihood: Likelihood,
+        mixture: Mixture,
+        continuous: ContinuousUnknowns,
+        tuning: LinearisedTuning,
     ) -> None:
         self.term, self._likelihood, self._mixture = term, likelihood, mixture
         self._observed, self._tuning = term.model.observations, tuning
         self._scale, self.size = ResidualScale(self._observed), len(self._observed)
+        self._continuous, read = continuous, set(term.model.properties)
+        self._reads_fields = bool(read & set(continuous.stated.names))
+        few_data = self.size <= tuning.most_rows
+        self._needs_rows = bool(
+            self._reads_fields
+            or read & set(continuous.varying)
+            or (few_data and set(term.model.parameter_names) & set(continuous.stated.scalars()))
+        )
+        """Continuous unknowns are fitted through rows, even if each row takes a pullback."""
+        self._reads_facies = bool(read & set(mixture.names))
         self.state = SurrogateState("proxy" if term.proxy else "model", np.zeros(self.size))
 
     @property
@@ -127,32 +130,43 @@ class Surrogate:
         change = np.where(outlying, 2.0, np.where(sizes < 1, 0.8, 1.0))
         self._update(emphasis=np.clip(self.state.emphasis * change, 1, self._tuning.most_emphasis))
 
-    def _run(self, mixed: Array, gradients: bool = True) -> Response:
-        properties = self._mixture.properties(mixed)
-        return self._likelihood.run(self.model, properties, gradients=gradients)
+    def _run(self, mixed: Array, vector: Array) -> Response:
+        inputs = self._mixture.properties(mixed) | self._continuous.inputs(vector)
+        return self._likelihood.run(self.model, inputs, gradients=self.source != "ensemble")
 
-    def trial(self, mixed: Array) -> Trial:
-        response = self._run(mixed, gradients=self.source != "ensemble")
-        return Trial(mixed, response, self.emphasised_misfit(response.values))
+    def trial(self, mixed: Array, vector: Array) -> Trial:
+        response = self._run(mixed, vector)
+        return Trial(mixed, vector, response, self.emphasised_misfit(response.values))
 
     def accepted(self) -> Trial:
-        return Trial(self.state.mixed, Response(self.state.values), self.emphasised_misfit())
+        state = self.state
+        return Trial(state.mixed, state.vector, Response(state.values), self.emphasised_misfit())
 
     def accept(
-        self, trial: Trial, prior: GaussianPrior, rng: np.random.Generator, spare_runs: float
+        self,
+        trial: Trial,
+        prior: GaussianPrior,
+        rng: np.random.Generator,
+        spare_runs: Callable[[], float],
     ) -> None:
         """Linearise about a trial. `prior` and `rng` draw the perturbations of an ensemble."""
         response = trial.response
-        linearisable = bool(response.jacobian or response.pullback_many)
-        source = self.source if linearisable or response.pullback else "ensemble"
-        self._update(source=source, direct=source != "ensemble" and not linearisable)
+        gradients: Properties = {}
+        pulled = response.pullback and self._needs_rows
+        exact = bool(
+            response.jacobian or response.pullback_many or pulled or not self._reads_facies
+        )
+        source = self.source if exact or response.pullback else "ensemble"
+        self._update(source=source, direct=source != "ensemble" and not exact)
         if self.direct:
             self._update(rows=np.empty(0))
         elif source != "ensemble":
-            self._take_rows(trial)
-        elif spare_runs >= MEMBERS:
+            gradients = self._take_rows(trial)
+        elif spare_runs() >= MEMBERS:
             self._estimate_rows(trial, prior, rng)
-        self._update(mixed=trial.mixed, values=np.asarray(response.values, float))
+        self._take_continuous_rows(trial, gradients, spare_runs)
+        values = np.asarray(response.values, float)
+        self._update(mixed=trial.mixed, vector=trial.vector, values=values)
 
     def learn(self, trial: Trial) -> None:
         """Correct the rows, where they are largest, so that they predict a rejected trial."""
@@ -161,7 +175,8 @@ class Surrogate:
         rows, step = self.state.rows.copy(), (trial.mixed - self.state.mixed).ravel()
         moved = np.flatnonzero(step)
         change = self.combined(self.residuals(trial.response.values) - self.residuals())
-        missed = change - rows[:, moved] @ step[moved]
+        shift = (trial.vector - self.state.vector)[: self._continuous.stated.size]
+        missed = change - rows[:, moved] @ step[moved] - self.state.continuous_rows @ shift
         shares = np.abs(rows[:, moved]) * step[moved] + 1e-12 * step[moved]
         rows[:, moved] += shares * (missed / (shares @ step[moved]))[:, None]
         self._update(rows=rows)
@@ -173,27 +188,61 @@ class Surrogate:
             return None
         return data_basis(self._observed, self.residuals(trial.response.values), affordable)
 
-    def _take_rows(self, trial: Trial) -> None:
+    def _take_rows(self, trial: Trial) -> Properties:
+        """Returns the rows' gradients by the case's continuous inputs."""
         response, slopes = trial.response, self._residuals(trial.response.values)[1]
-        basis = self._basis(trial) if response.pullback_many else None
-        if response.jacobian and basis is None:
-            rows = self._mixture.to_mixed_gradient(response.jacobian(), trial.mixed, np.float32)
-            rows *= slopes.reshape(-1, 1, 1, 1, 1).astype(np.float32)
-        else:
-            assert response.pullback_many
+        basis = None if response.jacobian and not response.pullback_many else self._basis(trial)
+        weights, scales = None, slopes.astype(np.float32)
+        if basis is not None or not response.jacobian:
             weights = np.diag(slopes) if basis is None else basis * slopes
-            gradients = response.pullback_many(weights)
-            rows = self._mixture.to_mixed_gradient(gradients, trial.mixed, np.float32)
+            scales = np.ones(len(weights), np.float32)
+        gradients = gradients_of(response, weights, self.size)
+        rows = self._mixture.to_mixed_gradient(gradients, trial.mixed, len(scales))
+        rows *= scales.reshape(-1, 1, 1, 1, 1)
+        self._update(rows=self._finite(rows).reshape(len(rows), -1), basis=basis)
+        names = [name for name in self._continuous.stated.names if name in gradients]
+        return {name: np.transpose(np.transpose(gradients[name]) * scales) for name in names}
+
+    def _take_continuous_rows(
+        self, trial: Trial, gradients: Properties, spare_runs: Callable[[], float]
+    ) -> None:
+        unknowns, state = self._continuous.stated, self.state
+        missing = parameters_to_difference(unknowns, self.model, gradients)
+        outdated = self.direct or state.uses >= self._tuning.difference_every
+        differences = {name: state.differences.get(name, np.zeros(self.size)) for name in missing}
+        for name, position in missing.items():
+            # A run that fails is followed by a second.
+            affordable = self.source == "proxy" or spare_runs() >= 2
+            if affordable and (outdated or name not in state.differences):
+                differences[name] = self._difference(trial, position)
+        self._update(differences=differences, uses=1 if outdated else state.uses + 1)
+        if self.direct:
+            slopes = np.reshape(list(differences.values()), (len(missing), self.size))
+            self._update(basis=np.linalg.qr(slopes.T)[0].T)
+        count = self.size if self.state.basis is None else len(self.state.basis)
+        rows = unknowns.pullback(trial.vector[: unknowns.size], gradients, count)
+        for name, position in missing.items():
+            rows[:, position] = self.combined(differences[name])
+        self._update(continuous_rows=self._finite(rows))
+
+    def _difference(self, trial: Trial, position: int) -> Array:
+        def residuals_at(vector: Array) -> Array:
+            return self.residuals(self._run(trial.mixed, vector).values)
+
+        residuals, step = self.residuals(trial.response.values), self._tuning.difference_step
+        return difference(residuals_at, trial.vector, residuals, position, step)
+
+    def _finite(self, rows: Array) -> Array:
         if not np.isfinite(rows).all():
             raise SimulationError(f"Model '{self.model.name}' gave gradients that are not finite.")
-        self._update(rows=rows.reshape(len(rows), -1), basis=basis)
+        return rows
 
     def _estimate_rows(self, trial: Trial, prior: GaussianPrior, rng: np.random.Generator) -> None:
         self._update(basis=self._basis(trial))
         centre, state = self.residuals(trial.response.values), self.state
 
         def change(step: Array) -> Array:
-            values = self._run(trial.mixed + step, gradients=False).values
+            values = self._run(trial.mixed + step, trial.vector).values
             return self.combined(self.residuals(values) - centre)
 
         # Earlier rows and runs, and positions, belong to single data; a basis has none of them.
@@ -204,20 +253,30 @@ class Surrogate:
         rows = estimate_rows(runs, self._mixture, earlier, self._observed.cells if single else None)
         self._update(rows=rows, perturbed_runs=runs)
 
-    def __call__(self, mixed: Array) -> tuple[float, Array]:
-        """The local misfit and its gradient."""
+    def predict(self, mixed: Array) -> Prediction:
+        """With the accepted continuous unknowns."""
         if self.direct:
-            response = self._run(mixed)
-            residuals = self.residuals(response.values)
-            assert response.pullback
-            gradients = response.pullback(residuals / self._observed.errors)
-            gradient = self._mixture.to_mixed_gradient(gradients, mixed)
-            return 0.5 * float(residuals @ residuals), gradient
+            return self._predict_by_run(mixed)
         rows, before = self.state.rows, self.combined(self.residuals())
         after = before + rows @ (mixed - self.state.mixed).ravel().astype(np.float32)
         emphasis = self.state.emphasis
-        value = self.emphasised_misfit() + 0.5 * float(np.sum(emphasis * (after**2 - before**2)))
-        return value, ((emphasis * after).astype(np.float32) @ rows).reshape(mixed.shape)
+
+        def gradient(change: Array) -> Array:
+            return ((emphasis * (after + change)).astype(np.float32) @ rows).reshape(mixed.shape)
+
+        misfit = self.emphasised_misfit() + 0.5 * float(np.sum(emphasis * (after**2 - before**2)))
+        return Prediction(misfit, after, gradient)
+
+    def _predict_by_run(self, mixed: Array) -> Prediction:
+        response, basis = self._run(mixed, self.state.vector), self.state.basis
+        residuals = self.residuals(response.values)
+
+        def gradient(change: Array) -> Array:
+            assert response.pullback and basis is not None
+            gradients = response.pullback((residuals + change @ basis) / self._observed.errors)
+            return self._mixture.to_mixed_gradient(gradients, mixed)
+
+        return Prediction(0.5 * float(residuals @ residuals), self.combined(residuals), gradient)
 
     def correct(self, reported: Array) -> None:
         """Agree with the values that the accepted model is reported to give."""
@@ -226,8 +285,12 @@ class Surrogate:
 
     def fall_back(self) -> bool:
         """Give up on sensitivities that no longer descend, for the next dearer source."""
-        if self.source == "ensemble" or self.direct:
-            return False
         source = "model" if self.source == "proxy" else "ensemble"
-        self._update(source=source, offset=np.zeros(self.size))
+        # An ensemble perturbs only the facies' own properties.
+        lacks_fields = self._reads_fields and (
+            source == "ensemble" or not self.term.model.gradients
+        )
+        if self.source == "ensemble" or self.direct or lacks_fields:
+            return False
+        self._update(source=source, offset=np.zeros(self.size), differences={})
         return True

@@ -11,7 +11,7 @@ from mpshm.solvers.contract import Journal, Problem, Progress, Solution
 from mpshm.solvers.likelihood import Fit
 from mpshm.solvers.smooth.lbfgs import Descent
 from mpshm.solvers.smooth.mixture import Mixture
-from mpshm.solvers.smooth.outcome import score, solution
+from mpshm.solvers.smooth.outcome import Scorer
 from mpshm.solvers.smooth.pattern_prior import PatternPrior
 
 MARGIN = 0.1
@@ -154,7 +154,6 @@ def solve(
         journal.checkpoint(state, Progress(label, done, objective.fit.misfit, prior))
 
     field = mixture.unscale(descent.point)[0]
-    best = score(likelihood, mixture, field)
-    rounded = score(likelihood, mixture, mixture.rounded(field))
-    prior = objective.prior_misfit(descent.point)[0]
-    return solution(likelihood, mixture, start, best, rounded, prior)
+    scorer = Scorer(likelihood, mixture)
+    best, rounded = (scorer.score(one, np.empty(0)) for one in (field, mixture.rounded(field)))
+    return scorer.solution(start, best, rounded, objective.prior_misfit(descent.point)[0])

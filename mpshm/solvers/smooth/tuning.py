@@ -85,6 +85,16 @@ class LinearisedTuning:
     """With no image the facies are typical values of a continuous field, which may pass them by
     this share of the contrast. Dense data see only contrasts, and would let the level drift."""
 
+    radii: tuple[float, float] = (0.05, 1.0)
+    """The least and the greatest length of a step of the continuous unknowns, in their prior's
+    standard deviations, for each degree of freedom."""
+    continuous_weight: float = 6.0
+    """The most when they are fitted alone, beside their own prior."""
+    difference_step: float = 0.05
+    """Of a parameter whose sensitivity costs a run, in its prior's standard deviations."""
+    difference_every: int = 3
+    """The linearisations that share such a sensitivity."""
+
     most_rows: int = 256
     """Of a Jacobian. More data are combined into this many."""
     most_entries: float = 1e8

@@ -9,9 +9,9 @@ from mpshm.solvers.contract import Problem
 from mpshm.solvers.likelihood import DataTerm, Likelihood
 from mpshm.solvers.smooth import mixed_stages, spaces, thesis
 from mpshm.solvers.smooth.lbfgs import minimise
+from mpshm.solvers.smooth.local_misfit import LocalMisfit
 from mpshm.solvers.smooth.preconditioner import Preconditioner
 from mpshm.solvers.smooth.search import LinearisedSearch
-from mpshm.solvers.smooth.step import LocalMisfit
 from mpshm.solvers.smooth.tuning import LinearisedTuning
 from tests.darcy import Darcy
 
@@ -60,7 +60,7 @@ def test_each_space_with_linearised_and_direct_data(problem, kind):
 
     def objective(parameters, weight):
         at = space(parameters)
-        misfit, slope = LocalMisfit(search)(at.field)
+        misfit, slope = LocalMisfit(search)(at.field)[:2]
         return at.penalty + weight * misfit, at.pullback(weight * slope)
 
     for weight in (0.0, 1.0):
@@ -73,8 +73,9 @@ def test_the_linearisation_is_tangent_to_the_model(problem):
     surrogate = search.surrogates[0]
     mixed = surrogate.state.mixed
     step = 1e-3 * problem.geology.free * RNG.standard_normal(mixed.shape)
-    difference = (surrogate.trial(mixed + step).misfit - surrogate.trial(mixed - step).misfit) / 2
-    assert difference == pytest.approx(np.vdot(surrogate(mixed)[1], step), rel=1e-3)
+    up, down = (surrogate.trial(mixed + s, search.at.vector).misfit for s in (step, -step))
+    gradient = surrogate.predict(mixed).gradient(0.0)
+    assert (up - down) / 2 == pytest.approx(np.vdot(gradient, step), rel=1e-3)
     assert surrogate.plain_misfit == pytest.approx(
         surrogate.term.model.observations.misfit(surrogate.state.values)
     )
