@@ -1,6 +1,8 @@
 """SciPy's BLAS and LAPACK for cached numba kernels, on column-major blocks given by address.
 
-Fortran takes every argument by reference, so each routine needs a scratch array, `cells`.
+numba's own `np.dot` and `np.linalg` have no triangular solve, no symmetric update and no
+blocks in place, and a factorisation made of them is slower. Fortran takes every argument by
+reference, so each routine needs a scratch array, `cells`.
 """
 
 from collections.abc import Iterator

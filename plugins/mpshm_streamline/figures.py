@@ -86,12 +86,13 @@ def _bars(simulator: Simulator, bundles: list[Bundle], sign: Array, colours: Arr
     units, names = simulator.mesh.deck.units, simulator.wells.names
     figure = Figure(figsize=(7, np.clip(1.2 + 0.28 * len(bundles), 3, 30)), layout="constrained")
     axes, rows, left = figure.subplots(), np.arange(len(bundles)), np.zeros(len(bundles))
+    unfed = "aquifer or none" if simulator.pressure.influx.count else "none"
     bars, labels = [], []
     for w in [*np.flatnonzero(sign < 0), -1]:
         shares = np.array([100 * np.mean(bundle.injectors == w) for bundle in bundles])
         if shares.any():
             bars.append(axes.barh(rows, shares, left=left, color=colours[w])[0])
-            labels.append(names[w] if w >= 0 else "none")
+            labels.append(names[w] if w >= 0 else unfed)
             left += shares
     ticks = [f"{names[b.producer]} ({b.rate * DAY / units.reservoir_volume:,.0f})" for b in bundles]
     axes.set_yticks(rows, ticks, parse_math=False)

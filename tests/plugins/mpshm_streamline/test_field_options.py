@@ -26,17 +26,11 @@ LIVE_OIL = {
     "solution": "RSVD\n1900 70\n2100 70 /",
 }
 GAS_LIMIT = floods.PRESSURE_WELLS.replace("'P*' OPEN", "P1 OPEN GRAT 2* 2500 2* 170 /\nP2 OPEN")
-GAS_IN_VOIDAGE = """
-WCONINJE
-'I*' WATER OPEN BHP 2* 190 /
-/
-WCONHIST
-P1 OPEN RESV 40 10 15000 /
-P2 OPEN RESV 50 0 9000 /
-/
-TSTEP
-20*30 /
-"""
+GAS_IN_VOIDAGE = "WCONINJE\n'I*' WATER OPEN BHP 2* 190 /\n/\n" + "".join(
+    f"WCONHIST\nP1 OPEN RESV {50 - n} {n} 15000 /\nP2 OPEN RESV 50 0 {6000 + 300 * n} /\n/\n"
+    "TSTEP\n30 /\n"
+    for n in range(20)
+)
 DIPPING = floods.corner_points(throw=4.0, dip=-1.0)
 CAPILLARY = "SWOF\n" + "".join(
     f"{0.2 + 0.6 * s:.4f} {0.6 * s**2:.6f} {(1 - s) ** 2:.6f} {20 - 8 * s:.3f}\n"
@@ -90,7 +84,7 @@ def thin_middle_layer():
 
 
 CASES = {
-    "gas that counts in RESV": (floods.deck_text(GAS_IN_VOIDAGE, **DEAD_GAS), KEYS),
+    "gas that counts in monthly RESV targets": (floods.deck_text(GAS_IN_VOIDAGE, **DEAD_GAS), KEYS),
     "live oil on a gas limit": (floods.deck_text(GAS_LIMIT, **LIVE_OIL), GAS_KEYS),
     "two-point scaling": (floods.deck_text(tables=floods.SWOF + END_POINTS, **SCALED), KEYS),
     "three-point scaling": (
@@ -125,9 +119,16 @@ def test_values_follow_flow_and_gradients_are_exact(tmp_path, case):
     text, keys = CASES[case]
     proxy, flow = (floods.build(tmp_path, text, name, keys) for name in ("streamline", "flow"))
     errors = floods.errors(*(floods.by_key(m, m.evaluate(CELLS).values) for m in (proxy, flow)))
-    assert max(errors.values()) < 0.15, errors
+    # Pressure falls 46 bar in that deck's first month, and the gas's volume follows a solve late.
+    assert max(errors.values()) < (0.2 if "RESV" in case else 0.15), errors
     assert np.median(list(errors.values())) < 0.03, errors
     floods.assert_jacobian_is_exact(proxy, CELLS)
+
+
+def test_new_targets_need_no_new_factorisation(tmp_path):
+    stages = floods.build(tmp_path, floods.deck_text(GAS_IN_VOIDAGE, **DEAD_GAS))._simulator.stages
+    assert sum(not len(stage.steps) for stage in stages) == 20
+    assert sum(stage.repeats for stage in stages) >= 18
 
 
 def test_coarser_tables_for_many_end_points_give_much_the_same(tmp_path, monkeypatch):
@@ -160,7 +161,7 @@ def test_gas_that_is_free_or_about_to_be_is_refused(tmp_path, change, reason):
         floods.build(tmp_path, floods.deck_text(**LIVE_OIL | change))
 
 
-def test_parameters_may_shape_the_waters_curve_but_not_the_gass(tmp_path):
+def test_parameters_may_neither_free_gas_nor_shape_its_curves(tmp_path):
     text, given = floods.deck_text(**DEAD_GAS | {"equil": "<GOC> 0"}), {"N": 2.0, "GOC": 1900.0}
     model = floods.build(tmp_path, text, parameters=given, relative_permeability={"nw": "<N>"})
     with pytest.raises(mpshm.SimulationError, match=r"GOC = 2004.*free gas"):

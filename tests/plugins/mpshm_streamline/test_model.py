@@ -126,6 +126,10 @@ REFUSED = {
         "WCONINJE\n'I*' WATER OPEN RATE 5 /\n/\nWCONPROD\n'P*' OPEN ORAT 100 /\n/"
     ),
     "set by hand": floods.deck_text(grid="NNC\n1 1 1 5 5 1 10 /\n/"),
+    "numerical aquifers": floods.deck_text(
+        runspec="METRIC\nAQUDIMS\n1 20 /",
+        grid="AQUNUM\n1 5 4 3 2e3 900 0.2 100 /\n/\nAQUCON\n1 1 1 1 4 2 3 I- /\n/",
+    ),
     "pinched-out": floods.deck_text(grid="PINCH\n5 3* ALL /\nEQUALS\nACTNUM 0 4 5 4 5 2 2 /\n/"),
     "scaled with the rock": floods.deck_text(
         runspec="METRIC\nENDSCALE\n/", grid="JFUNC\nWATER 20 /"
