@@ -1,28 +1,53 @@
 """The streamline model beside Flow on the public decks: rates, run time and Jacobian time."""
 
-from collections.abc import Iterator
+import os
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import mpshm
-from benchmarks.harness import best_seconds, print_table, public_data, timed
+from benchmarks.harness import print_table, public_data
 from mpshm.formats.images import read_array
 
 CASES = {
     "channels": ("CHANNELS.DATA", "rates.csv", "TRUTH.INC"),
     "egg": ("EGG_MODEL_FLOW.DATA", "observations.csv", "realizations/PERM0.INC"),
+    "reek": ("model/2_R001_REEK-0.DATA", None, None),
 }
+REEK_KEYS = [f"W{phase}PR:OP_{n}" for phase in "OW" for n in range(1, 6)]
+REEK_DAYS = (182, 366, 547, 731, 912, 1096)
+
+
+def processor_timed(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """The result and the processor seconds of one call, those of its children included."""
+    began = time.process_time() + sum(os.times()[2:4])
+    return work(*arguments), time.process_time() + sum(os.times()[2:4]) - began
+
+
+def observing(folder: Path, keys: Sequence[str], days: Sequence[float]) -> Path:
+    """A table that asks for these keys on these days. Its values are not used."""
+    rows = "".join(f"{key},{day},1,1\n" for key in keys for day in days)
+    (folder / "data.csv").write_text(f"key,days,value,error\n{rows}")
+    return folder / "data.csv"
+
+
+def settings_of(case: str, folder: Path) -> dict[str, Path]:
+    deck, data = (name and public_data() / case / name for name in CASES[case][:2])
+    return {"deck": deck, "observations": data or observing(folder, REEK_KEYS, REEK_DAYS)}
 
 
 def models(case: str) -> tuple[mpshm.ForwardModel, mpshm.ForwardModel, np.ndarray]:
-    """The streamline model, Flow, and the permeability that the observations were made from."""
-    deck, observations, truth = (public_data() / case / name for name in CASES[case])
-    proxy, flow = (
-        mpshm.forward_model(name, deck=deck, observations=observations)
-        for name in ("streamline", "flow")
-    )
-    return proxy, flow, read_array(truth, flow.grid.shape, "PERMX")
+    """The streamline model, Flow, and the true permeability, or else the deck's own."""
+    with tempfile.TemporaryDirectory() as folder:
+        settings = settings_of(case, Path(folder))
+        flow, proxy = (mpshm.forward_model(name, **settings) for name in ("flow", "streamline"))
+    if truth := CASES[case][2]:
+        return proxy, flow, read_array(public_data() / case / truth, flow.grid.shape, "PERMX")
+    return proxy, flow, flow.own_properties["permx"]
 
 
 def rate_error(model: mpshm.ForwardModel, values: np.ndarray, expected: np.ndarray) -> float:
@@ -33,24 +58,16 @@ def rate_error(model: mpshm.ForwardModel, values: np.ndarray, expected: np.ndarr
 def row(case: str) -> Iterator[Any]:
     proxy, flow, permx = models(case)
     properties = {"permx": permx}
-    expected, flow_seconds = timed(flow.evaluate, properties)
-    whole = best_seconds(lambda: proxy.evaluate(properties), 2)
-    response, observed = timed(proxy.simulate, properties)
-    response.pullback(response.values)
+    if case == next(iter(CASES)):  # the kernels are compiled or loaded
+        proxy.simulate(properties).jacobian()
+    expected, flow_seconds = processor_timed(flow.evaluate, properties)
+    whole = processor_timed(proxy.evaluate, properties)[1]
+    response, observed = processor_timed(proxy.simulate, properties)
     yield from (case, f"{rate_error(flow, response.values, expected.values):.1%}")
-    yield from (flow_seconds, whole, flow_seconds / whole, observed, timed(response.jacobian)[1])
+    yield from (f"{x:.3g}" for x in (flow_seconds, whole, flow_seconds / whole, observed))
+    yield from (len(response.values), f"{processor_timed(response.jacobian)[1]:.3g}")
 
 
 if __name__ == "__main__":
-    print_table(
-        [
-            "Deck",
-            "Rate error",
-            "Flow (s)",
-            "`evaluate` (s)",
-            "Ratio",
-            "`simulate` (s)",
-            "Jacobian (s)",
-        ],
-        (list(row(case)) for case in CASES),
-    )
+    times = ["Flow (s)", "`evaluate` (s)", "Ratio", "`simulate` (s)", "Rows", "Jacobian (s)"]
+    print_table(["Deck", "Rate error", *times], (list(row(case)) for case in CASES))
