@@ -182,7 +182,9 @@ class Iterate:
         if agreement < 0.25:
             state.radius = (0.6 if agreement > 0 else 0.4) * step.length
         elif agreement > 0.7:
-            state.radius = max(state.radius or 0.0, 1.5 * step.length)
+            state.radius = max(
+                state.radius or 0.0, (2.0 if agreement > 0.85 else 1.5) * step.length
+            )
         if agreement > 0:
             state.vector, state.dual = state.vector + step.shift, state.dual + step.dual
             state.fresh = False

@@ -25,6 +25,8 @@ class Outlook:
     step: Step
     whole_gain: float
     acceptable_gain: float
+    exact: bool
+    """Whether the data constrain so few directions that the member is converged closely."""
     converged: bool
     rough: bool
     """Whether breakthroughs and changes of control make the simulator's slopes a poor guide."""
@@ -172,14 +174,15 @@ class RmlMember:
             return
         outlook = self._look_ahead(linear, radius)
         if course.scored and point.excess <= 1:
-            close = outlook.whole_gain < outlook.acceptable_gain
-            enough = course.matches >= (2 if point.on_proxy else 4)
-            course.finished = close or enough or outlook.converged or outlook.rough
+            enough = course.matches >= (1 if point.on_proxy and not outlook.exact else 4)
+            course.finished = enough or outlook.converged or outlook.rough
         elif course.scored and point.on_proxy and course.scorings >= tuning.proxy_corrections:
             if self._turn_to_own_gradients():
                 return
             course.finished = course.scorings >= 2 * tuning.proxy_corrections
-        if course.finished or (outlook.converged and point.excess > 1 and self._try_harder()):
+        # A proxy's match needs a margin to hold in the simulator.
+        short = point.excess > (1 if course.scored or not point.on_proxy else (1 + tuning.aim) / 2)
+        if course.finished or (outlook.converged and short and self._try_harder()):
             return
         if outlook.converged and course.scored:
             course.finished = not self._turn_to_own_gradients()
@@ -210,7 +213,7 @@ class RmlMember:
             course.scored &= point.state.vector is before
 
     def _look_ahead(self, linear: LinearProblem, radius: float) -> Outlook:
-        point, damping = self.point, linear.damping_for(radius)
+        point, tuning, damping = self.point, self._tuning, linear.damping_for(radius)
         direct = [len(term.observed) for term in point.terms if term.state.direct]
         if direct:
             step = linear.step_with(
@@ -223,11 +226,11 @@ class RmlMember:
         else:
             step, whole_gain = linear.step(damping), linear.predict(1.0)[1]
         freedom = linear.freedom + sum(direct) / DATA_PER_FREEDOM
-        least = self._tuning.converged_gain * freedom
-        converged = whole_gain < least or step.gain < 0.1 * least or radius < SHORTEST_STEP
-        further = self._tuning.acceptable_gain * max(freedom - self._tuning.exact_freedom, 0)
-        rough = bool(further) and point.state.agreement < self._tuning.trusted_agreement
-        return Outlook(step, whole_gain, least + further, converged, rough and not point.on_proxy)
+        further = max(freedom - tuning.exact_freedom, 0)
+        least = tuning.converged_gain * (freedom - further) + tuning.acceptable_gain * further
+        converged = whole_gain < least or step.gain < 0.3 * least or radius < SHORTEST_STEP
+        rough = not point.on_proxy and point.state.agreement < tuning.trusted_agreement
+        return Outlook(step, whole_gain, least, not further, converged, rough and further > 0)
 
     def _is_likely_last(self, outlook: Outlook) -> bool:
         """Whether to score a step at once. A prediction's error grows with the step squared."""
@@ -258,11 +261,13 @@ class RmlMember:
             if self._spare_runs() >= sum(2 + term.state.extra_runs for term in point.terms):
                 self._restart()
                 return True
-        weight = tuning.most_weight
-        reach = point.predicted_excess(point.linear_problem(weight).predict(1.0)[2], weight)
-        if state.weight * tuning.weight_growth > tuning.most_weight or reach > 1:
+        weight, reach = state.weight, np.inf
+        while reach > tuning.aim and weight * tuning.weight_growth <= tuning.most_weight:
+            weight *= tuning.weight_growth
+            reach = point.predicted_excess(point.linear_problem(weight).predict(1.0)[2], weight)
+        if reach > min(1, 0.95 * point.excess):
             return False
-        state.weight, state.radius = state.weight * tuning.weight_growth, None
+        state.weight, state.radius = weight, None
         return True
 
     def _restart(self) -> None:

@@ -24,11 +24,11 @@ class RmlTuning:
     first_length: float = 0.8
     """Of the first step, times the square root of the freedom."""
     converged_gain: float = 0.03
-    """For each degree of freedom: with less left to gain, no further step is taken."""
-    acceptable_gain: float = 0.25
-    """The same for a matched model, where another step would cost a run of the simulator."""
+    """For each of the first `exact_freedom` degrees: with less left to gain, a member ends."""
     exact_freedom: float = 4.0
-    """So many degrees are held to `converged_gain` even then: a few parameters converge fast."""
+    """A few parameters converge fast, and their posterior is shown as it is."""
+    acceptable_gain: float = 0.25
+    """For each further degree."""
     trusted_agreement: float = 0.6
     """If less of a step's predicted gain came true, a matched model is not polished further."""
     near_match: float = 1.5
@@ -39,8 +39,10 @@ class RmlTuning:
     """The most steps on a proxy between two runs of the simulator."""
     proxy_corrections: int = 3
     """Runs of the simulator that fail to match before its own gradients replace the proxy's."""
-    weight_growth: float = 3.0
-    """Of the data's weight, when a member has converged short of a match that is within reach."""
+    aim: float = 0.75
+    """The misfit per datum that a member is steered to, if it converges short of a match."""
+    weight_growth: float = 1.5
+    """The steps in which the data's weight is raised to get there."""
     most_weight: float = 30.0
     difference_step: float = 0.05
     """Of a parameter whose sensitivity costs a run."""
