@@ -21,6 +21,10 @@ class DataTerm:
     weight: float = 1.0
     proxy: ForwardModel | None = None
 
+    @property
+    def has_gradient(self) -> bool:
+        return self.model.gradients or bool(self.proxy and self.proxy.gradients)
+
 
 @dataclass(frozen=True)
 class Fit:

@@ -14,9 +14,9 @@ from mpshm.study.result import Result
 from mpshm.study.running.cluster import connect
 from mpshm.study.running.dispatch import Workers
 from mpshm.study.running.display import Display, counted
-from mpshm.study.running.keeper import MemberKeeper
 from mpshm.study.running.rounds import run_ensemble
 from mpshm.study.running.solve import run_member
+from mpshm.study.running.task_store import MemberStore
 from mpshm.study.store import layout
 from mpshm.study.store.files import LocalFiles
 from mpshm.study.store.folder import claim
@@ -55,8 +55,8 @@ def execute(
             if together and pending:
                 run_ensemble(job, folder, plan.members, pool)
             else:
-                keepers = [MemberKeeper(folder, index, display) for index in pending]
-                pool.run(partial(run_member, job), keepers)
+                stores = [MemberStore(folder, index, display) for index in pending]
+                pool.run(partial(run_member, job), stores)
         result = Result(folder)
         write_result(result)
         if result.ranked:

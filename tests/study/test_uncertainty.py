@@ -146,6 +146,8 @@ def test_realize_draws_fields_and_parameters(tmp_path):
         ({"prior": around_rock()}, None, "es_mda"),
         ({"facies": FACIES}, "jacobian", "linearised"),
         ({"facies": FACIES}, None, "linearised"),
+        ({"facies": FACIES, "fields": {"properties": "poro"}}, "jacobian", "linearised"),
+        ({"facies": FACIES, "fields": {"properties": "poro"}}, None, "es_mda"),
         ({"facies": FACIES, "solver": {"members": 20}}, None, "es_mda"),
         ({"facies": FACIES, "solver": {"members": 20, "effort": 2}}, None, "linearised"),
     ],

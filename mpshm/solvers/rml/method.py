@@ -61,7 +61,7 @@ def check(problem: Problem, settings: RmlSettings) -> None:
                 f"{', '.join(part.names) or 'one unknown'} {lacking}. Leave out `method`."
             )
     for term in problem.likelihood.terms:
-        if not has_gradient(term, unknowns.names):
+        if not _is_differentiable(term, unknowns.names):
             raise InputError(
                 f"Method 'rml' needs a gradient by the cell properties, and model "
                 f"'{term.model.name}' gives none. Set method = \"es_mda\"."
@@ -69,10 +69,10 @@ def check(problem: Problem, settings: RmlSettings) -> None:
     problem.require_runs(3, "rml")
 
 
-def has_gradient(term: DataTerm, matched: tuple[str, ...]) -> bool:
+def _is_differentiable(term: DataTerm, matched: tuple[str, ...]) -> bool:
     """Parameters need none: they are differenced."""
     reads_cells = any(name in term.model.properties for name in matched)
-    return term.model.gradients or bool(term.proxy and term.proxy.gradients) or not reads_cells
+    return term.has_gradient or not reads_cells
 
 
 def solve(
@@ -281,7 +281,7 @@ class RmlMember:
         terms = [
             term
             for term in self.point.terms
-            if term.state.on_proxy and has_gradient(DataTerm(term.term.model), names)
+            if term.state.on_proxy and _is_differentiable(DataTerm(term.term.model), names)
         ]
         for term in terms:
             term.state.on_proxy, term.state.offset = False, 0 * term.state.offset

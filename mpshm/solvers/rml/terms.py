@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from mpshm.forward.contract import ForwardModel, Response
-from mpshm.model.arrays import Array, Properties
-from mpshm.model.errors import SimulationError, UnsupportedError
+from mpshm.model.arrays import Array
+from mpshm.model.errors import SimulationError
 from mpshm.solvers.contract import Problem
 from mpshm.solvers.likelihood import DataTerm
 from mpshm.solvers.low_rank import data_basis
 from mpshm.solvers.residuals import ResidualScale
 from mpshm.solvers.rml.settings import RmlTuning
+from mpshm.solvers.sensitivities import difference, gradients_of, parameters_to_difference
 
 
 @dataclass
@@ -111,48 +112,17 @@ class LinearisedTerm:
         )[0]
 
     def _rows(self, vector: Array, response: Response, slopes: Array, basis: Array | None) -> Array:
-        gradients = _gradients(response, basis * slopes if basis is not None else None, len(slopes))
-        scalars, count = self._unknowns.scalars(), len(slopes) if basis is None else len(basis)
-        rows = self._unknowns.pullback(vector, gradients, count)
-        for name in self._unknowns.names:
-            if name in self.model.properties and name not in gradients:
-                raise UnsupportedError(
-                    f"Model '{self.model.name}' gives no gradient by {name}, which 'rml' needs. "
-                    'Set method = "es_mda".'
-                )
-            if name in scalars and name in self.model.parameter_names and name not in gradients:
-                change = self._difference(vector, response, scalars[name])
-                rows[:, scalars[name]] = change if basis is None else basis @ (slopes * change)
+        weights = None if basis is None else basis * slopes
+        gradients = gradients_of(response, weights, len(slopes))
+        rows = self._unknowns.pullback(vector, gradients, len(slopes if basis is None else basis))
+        for position in parameters_to_difference(self._unknowns, self.model, gradients).values():
+            size = self._tuning.difference_step
+            change = difference(
+                lambda v: self.run(v).values, vector, response.values, position, size
+            )
+            rows[:, position] = change if weights is None else weights @ change
         if basis is None:
             rows *= slopes[:, None].astype(np.float32)
         if not np.isfinite(rows.sum(dtype=float)):
             raise SimulationError(f"Model '{self.model.name}' gave gradients that are not finite.")
         return rows
-
-    def _difference(self, vector: Array, response: Response, position: int) -> Array:
-        """One more run, towards the middle of the prior, or away from it if that fails."""
-        inwards = -np.copysign(self._tuning.difference_step, vector[position])
-
-        def slope(step: float) -> Array:
-            moved = vector.copy()
-            moved[position] += step
-            return (self.run(moved).values - response.values) / step
-
-        try:
-            return slope(inwards)
-        except SimulationError:
-            return slope(-inwards)
-
-
-def _gradients(response: Response, weights: Array | None, count: int) -> Properties:
-    """Of these weighted sums of the data; with no weights, of each datum."""
-    if weights is None and response.jacobian:
-        return response.jacobian()
-    if not (response.pullback_many or response.pullback):
-        return {}
-    weights = np.eye(count) if weights is None else weights
-    if response.pullback_many and (len(weights) > 1 or not response.pullback):
-        return response.pullback_many(weights)
-    assert response.pullback
-    rows = [response.pullback(row) for row in weights]
-    return {name: np.array([row[name] for row in rows], np.float32) for name in rows[0]}

@@ -81,7 +81,7 @@ class SolverKeys:
         return Solver(shared, method, self._settings(method), tuple(terms), *sizes)
 
     def _default(self, uncertainty: Uncertainty, terms: Sequence[DataTerm]) -> str:
-        gradients = all(t.model.gradients or (t.proxy and t.proxy.gradients) for t in terms)
+        gradients = all(term.has_gradient for term in terms)
         covariances = all(prior.has_covariance for prior in uncertainty.fields)
         if uncertainty.geology is None:
             return "rml" if gradients and covariances else "es_mda"
@@ -89,7 +89,11 @@ class SolverKeys:
         as_ensemble = shared.members >= FACIES_ENSEMBLE and not (
             self._rest or shared.start is not None
         )
-        return "es_mda" if not covariances or (as_ensemble and not gradients) else "linearised"
+        # Beside facies, `linearised` needs a Jacobian by the continuous properties.
+        continuous = {name for prior in uncertainty.fields for name in prior.properties}
+        readers = [term for term in terms if continuous & set(term.model.properties)]
+        linear = covariances and all(t.has_gradient and not t.model.dense_data for t in readers)
+        return "linearised" if linear and (gradients or not as_ensemble) else "es_mda"
 
     def _settings(self, method: Method) -> Settings:
         for key in self._rest:

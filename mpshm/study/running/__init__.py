@@ -1,5 +1,5 @@
 """Runs the members of a case: here, in worker processes, or on a cluster.
 
 Only the process that holds the lock writes into the run's folder. A member asks it to, through a
-`Keeper`, wherever the member itself runs.
+`TaskStore`, wherever the member itself runs.
 """

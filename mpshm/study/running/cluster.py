@@ -17,8 +17,8 @@ from uuid import uuid4
 
 from mpshm.model.errors import InputError
 from mpshm.study.running.display import Display
-from mpshm.study.running.keeper import Keeper
 from mpshm.study.running.processes import Worker, WorkerDied
+from mpshm.study.running.task_store import TaskStore
 from mpshm.study.store.files import StorageError
 
 CONNECT_SECONDS = 15
@@ -56,12 +56,12 @@ def _silence(record: logging.LogRecord) -> bool:
     return False
 
 
-def run_on_cluster(client: Any, job: bytes, keepers: Sequence[Keeper], display: Display) -> None:
+def run_on_cluster(client: Any, job: bytes, stores: Sequence[TaskStore], display: Display) -> None:
     address = client.scheduler.address
     try:
         if not client.nthreads():
             display.say("The scheduler has no workers yet; waiting for some.")
-        with closing(_Exchange(client, job, keepers)) as exchange:
+        with closing(_Exchange(client, job, stores)) as exchange:
             while exchange.waiting:
                 exchange.answer_one()
     except (InputError, StorageError):
@@ -82,10 +82,10 @@ class _Exchange:
     A request names its attempt, which is also the name of the queue for the answer.
     """
 
-    def __init__(self, client: Any, job: bytes, keepers: Sequence[Keeper]) -> None:
+    def __init__(self, client: Any, job: bytes, stores: Sequence[TaskStore]) -> None:
         from distributed import Queue
 
-        self.waiting = {keeper.index: keeper for keeper in keepers}
+        self.waiting = {store.index: store for store in stores}
         self._job, self._queue = job, partial(Queue, client=client)
         self._requests = self._queue(f"mpshm-{uuid4().hex}")
         self._answers: dict[int, Any] = {}

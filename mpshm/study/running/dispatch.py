@@ -9,11 +9,11 @@ import cloudpickle
 from mpshm.model.errors import InputError
 from mpshm.study.running.cluster import run_on_cluster
 from mpshm.study.running.display import Display
-from mpshm.study.running.keeper import Keeper
 from mpshm.study.running.processes import run_in_processes, usable_cores
+from mpshm.study.running.task_store import TaskStore
 
 Work = Callable[[int, Any], None]
-"""Does the task of this index, and reports to its keeper, which may be on another machine."""
+"""Does the task of this index, and reports to its store, which may be on another machine."""
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,8 @@ class Workers:
     client: Any
     display: Display
 
-    def run(self, work: Work, keepers: Sequence[Keeper]) -> None:
-        count = min(self.count or usable_cores(), len(keepers))
+    def run(self, work: Work, stores: Sequence[TaskStore]) -> None:
+        count = min(self.count or usable_cores(), len(stores))
         if count > 1 or (count and self.client):
             try:
                 packed = cloudpickle.dumps(work)
@@ -36,7 +36,7 @@ class Workers:
                 self.display.say(f"{reason} Its members run one after another.")
             else:
                 if self.client:
-                    return run_on_cluster(self.client, packed, keepers, self.display)
-                return run_in_processes(packed, keepers, count)
-        for keeper in keepers:
-            work(keeper.index, keeper)
+                    return run_on_cluster(self.client, packed, stores, self.display)
+                return run_in_processes(packed, stores, count)
+        for store in stores:
+            work(store.index, store)

@@ -19,7 +19,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from typing import Any
 
-from mpshm.study.running.keeper import Keeper
+from mpshm.study.running.task_store import TaskStore
 
 PROGRAM = (
     "import sys; sys.path[:] = sys.argv[2:]; "
@@ -106,20 +106,20 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def run_in_processes(job: bytes, keepers: Sequence[Keeper], count: int) -> None:
+def run_in_processes(job: bytes, stores: Sequence[TaskStore], count: int) -> None:
     """Solve the members on `count` workers, which share the threads among them."""
     threads = int(os.environ.get("NUMBA_NUM_THREADS") or usable_cores())
     workers = [Worker(job, max(1, threads // count)) for _ in range(count)]
-    waiting, stopping = deque(keepers), threading.Event()
+    waiting, stopping = deque(stores), threading.Event()
 
     def attend(worker: Worker) -> None:
-        while keeper := _take(waiting):
+        while store := _take(waiting):
             try:
-                worker.run(keeper.index, keeper.serve)
+                worker.run(store.index, store.serve)
             except WorkerDied as death:
                 if stopping.is_set():
                     return
-                keeper.lost(str(death))
+                store.lost(str(death))
         worker.stop()
 
     with ThreadPoolExecutor(count) as pool:
@@ -132,7 +132,7 @@ def run_in_processes(job: bytes, keepers: Sequence[Keeper], count: int) -> None:
                 worker.stop()
 
 
-def _take(waiting: deque[Keeper]) -> Keeper | None:
+def _take(waiting: deque[TaskStore]) -> TaskStore | None:
     try:
         return waiting.popleft()
     except IndexError:

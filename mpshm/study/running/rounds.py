@@ -22,8 +22,8 @@ from mpshm.study.running import record
 from mpshm.study.running.dispatch import Workers
 from mpshm.study.running.display import Display
 from mpshm.study.running.job import Job
-from mpshm.study.running.keeper import Keeper, MemberKeeper
 from mpshm.study.running.solve import guarded, one_blas_thread, run_counts
+from mpshm.study.running.task_store import MemberStore, TaskStore
 from mpshm.study.store import layout
 from mpshm.study.store.packing import pack, strict_json, unpack
 
@@ -45,16 +45,16 @@ def run_ensemble(job: Job, folder: Path, members: int, workers: Workers) -> None
         failure = " ".join([str(error), *list(rounds.errors.values())[-1:]])
     quiet = Display(members)
     for index in range(members):
-        keeper = MemberKeeper(folder, index, quiet)
-        keeper.write(layout.HISTORY, b"".join(rounds.histories[index]))
+        store = MemberStore(folder, index, quiet)
+        store.write(layout.HISTORY, b"".join(rounds.histories[index]))
         summary: dict[str, Any] | None
         if index in solutions:
-            store = partial(record.store_solution, job, solutions[index], None, keeper)
-            summary = guarded(store, keeper)
+            write = partial(record.store_solution, job, solutions[index], None, store)
+            summary = guarded(write, store)
         else:
             summary = {"status": "failed", "error": rounds.errors.get(index, failure)}
         if summary is not None:
-            keeper.finish(strict_json(summary | rounds.counts(index, members)))
+            store.finish(strict_json(summary | rounds.counts(index, members)))
 
 
 class Rounds:
@@ -82,16 +82,16 @@ class Rounds:
             ended["runs"] += 1
             display.count(ENSEMBLE, f"{stage}: {ended['runs']} of {len(waiting)} runs ended")
 
-        keepers = [
-            RunKeeper(folder, index, vector, job.unknowns.inputs, tell)
+        stores = [
+            RunStore(folder, index, vector, job.unknowns.inputs, tell)
             for index, vector in vectors.items()
         ]
-        waiting = [keeper for keeper in keepers if not keeper.is_answered(settled)]
+        waiting = [store for store in stores if not store.is_answered(settled)]
         self._workers.run(partial(evaluate, job.terms, job.fresh), waiting)
         fits = {}
-        for keeper in keepers:
-            if fit := self._take(keeper.index, keeper.answer(), stage, done, keeper in waiting):
-                fits[keeper.index] = fit
+        for store in stores:
+            if fit := self._take(store.index, store.answer(), stage, done, store in waiting):
+                fits[store.index] = fit
         misfit = float(np.median([fit.misfit for fit in fits.values()] or [np.nan]))
         point = asdict(Progress(f"{stage}, median", done, misfit))
         display.advance(ENSEMBLE, point | {"simulations": int(self._runs.sum())})
@@ -119,7 +119,7 @@ class Rounds:
         return fit
 
 
-class RunKeeper(Keeper):
+class RunStore(TaskStore):
     """Hands out one run's inputs, and stores its answer under a digest of its vector."""
 
     def __init__(
@@ -154,18 +154,18 @@ class RunKeeper(Keeper):
         self.finish(pack({"error": reason, "runs": 0}))
 
 
-def evaluate(terms: Sequence[DataTerm], fresh: dict[str, Any], index: int, keeper: Any) -> None:
+def evaluate(terms: Sequence[DataTerm], fresh: dict[str, Any], index: int, store: Any) -> None:
     """One run of every forward model, wherever the worker is."""
     likelihood = Likelihood(terms)
     likelihood.restore(fresh)
 
     def run() -> dict[str, Any]:
-        fit = likelihood.evaluate(unpack(keeper.inputs(), "A run's input"))
+        fit = likelihood.evaluate(unpack(store.inputs(), "A run's input"))
         return {"responses": stored_responses(fit.responses)}
 
     try:
-        answer, runs = guarded(run, keeper, f"{index:03d}-error.txt"), list(likelihood.runs)
+        answer, runs = guarded(run, store, f"{index:03d}-error.txt"), list(likelihood.runs)
     finally:
         likelihood.restore(fresh)
     if answer is not None:
-        keeper.finish(pack(answer | {"runs": runs}))
+        store.finish(pack(answer | {"runs": runs}))

@@ -14,7 +14,7 @@ from mpshm.solvers.contract import Problem, Progress
 from mpshm.solvers.likelihood import DataTerm
 from mpshm.study.running import record
 from mpshm.study.running.job import Job
-from mpshm.study.running.keeper import Keeper, MemberKeeper
+from mpshm.study.running.task_store import MemberStore, TaskStore
 from mpshm.study.store import layout
 from mpshm.study.store.files import MAKE_ROOM, NO_ROOM, StorageError
 from mpshm.study.store.journal import StoredJournal
@@ -23,22 +23,22 @@ from mpshm.study.store.packing import strict_json
 Summary = dict[str, Any]
 
 
-def run_member(job: Job, index: int, keeper: MemberKeeper) -> None:
+def run_member(job: Job, index: int, store: MemberStore) -> None:
     problem = job.problem(index) if job.method else None
 
     def work() -> Summary:
         if problem:
-            return _solve(job, problem, index, keeper)
-        keeper.resume(0.0)
-        return record.store_draw(job, *job.draw(index), keeper)
+            return _solve(job, problem, index, store)
+        store.resume(0.0)
+        return record.store_draw(job, *job.draw(index), store)
 
     try:
-        summary, counts = guarded(work, keeper), _counts(problem)
+        summary, counts = guarded(work, store), _counts(problem)
     finally:
         if problem:
             problem.likelihood.restore(job.fresh)
     if summary is not None:
-        keeper.finish(strict_json(summary | counts))
+        store.finish(strict_json(summary | counts))
 
 
 def one_blas_thread() -> Any:
@@ -46,7 +46,9 @@ def one_blas_thread() -> Any:
     return threadpool_limits(1, user_api="blas")
 
 
-def guarded(work: Callable[[], Summary], keeper: Keeper, log: str = layout.ERROR) -> Summary | None:
+def guarded(
+    work: Callable[[], Summary], store: TaskStore, log: str = layout.ERROR
+) -> Summary | None:
     """A failure is recorded as the member's; bad input and a full disk stop the run."""
     try:
         with one_blas_thread():
@@ -54,12 +56,12 @@ def guarded(work: Callable[[], Summary], keeper: Keeper, log: str = layout.ERROR
     except StorageError:
         raise
     except InputError as error:
-        keeper.refuse(str(error))
+        store.refuse(str(error))
     except (Exception, SystemExit) as error:
         if isinstance(error, OSError) and error.errno in NO_ROOM:
-            keeper.halt(f"A member has no room for its temporary files: {error}. {MAKE_ROOM}")
+            store.halt(f"A member has no room for its temporary files: {error}. {MAKE_ROOM}")
             return None
-        keeper.write(log, traceback.format_exc().encode(errors="backslashreplace"))
+        store.write(log, traceback.format_exc().encode(errors="backslashreplace"))
         kind = "" if isinstance(error, SimulationError) else f"{type(error).__name__}: "
         return {"status": "failed", "error": f"{kind}{error}"}
     return None
@@ -76,17 +78,17 @@ def run_counts(terms: Sequence[DataTerm], runs: Sequence[int], proxy_runs: int) 
     }
 
 
-def _solve(job: Job, problem: Problem, index: int, keeper: MemberKeeper) -> Summary:
+def _solve(job: Job, problem: Problem, index: int, store: MemberStore) -> Summary:
     assert job.method and job.method.solve
 
     def announce(progress: Progress) -> None:
-        keeper.announce(strict_json(asdict(progress) | _counts(problem)))
+        store.announce(strict_json(asdict(progress) | _counts(problem)))
 
-    journal = StoredJournal(keeper, problem.likelihood, announce, index)
-    keeper.resume(float(journal.done))
+    journal = StoredJournal(store, problem.likelihood, announce, index)
+    store.resume(float(journal.done))
     solution = job.method.solve(problem, job.settings, job.seed_of(index), journal)
     journal.flush()
-    summary = record.store_solution(job, solution, problem.likelihood, keeper)
+    summary = record.store_solution(job, solution, problem.likelihood, store)
     return summary | {"seconds": journal.seconds}
 
 

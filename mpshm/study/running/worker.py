@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 
 
 class Parent:
-    """Passes any request on to the parent's `Keeper`, and returns its answer."""
+    """Passes any request on to the parent's `TaskStore`, and returns its answer."""
 
     def __init__(self, scratch: str) -> None:
         incoming = os.fdopen(os.dup(0), "rb")

@@ -16,7 +16,7 @@ REQUESTS = (
 )
 
 
-class Keeper(LocalFiles):
+class TaskStore(LocalFiles):
     """The folder of the task with this `index`. Requests take text, numbers and bytes."""
 
     def __init__(self, folder: Path, index: int) -> None:
@@ -46,7 +46,7 @@ class Keeper(LocalFiles):
         raise StorageError(message)
 
 
-class MemberKeeper(Keeper):
+class MemberStore(TaskStore):
     """One member's folder and its line in the display."""
 
     def __init__(self, run: Path, index: int, display: Display) -> None:
