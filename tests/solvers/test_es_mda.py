@@ -48,7 +48,7 @@ def test_localisation_keeps_a_small_ensemble_from_collapsing(tmp_path):
         for kind in ("correlation", "none")
     )
     assert (local.method, local.best.simulations) == ("es_mda", 6)
-    assert vectors(local).std(axis=0).mean() > 2 * vectors(plain).std(axis=0).mean()
+    assert vectors(local).std(axis=0).mean() > 1.5 * vectors(plain).std(axis=0).mean()
     assert local.best.data_misfit < plain.best.data_misfit
 
 
@@ -58,12 +58,14 @@ def test_tapers_keep_what_is_near_a_datum_or_correlated_with_it():
     factors = localisation.by_distance(columns, (20, 20), cells, 5.0)(slice(None))
     assert factors[[43, 143, 400], 0] == pytest.approx([1, np.exp(-1), 1])
     assert np.all(factors[:, 1] == 1)
+    assert localisation.usual_radius((20, 20), cells) == 7
+    assert localisation.usual_radius((99, 99), np.array([[0, 0, 0], [4, 3, 0]])) == 15
     members = np.random.default_rng(0).standard_normal((30, 401))
     members[:, :100] += members[:, 400:]
     taper = localisation.by_correlation(members, members[:, 400:], columns, (20, 20), np.array([0]))
     factors = taper(slice(None))[:, 0]
     assert factors[[*range(60), 400]].min() > 0.9
-    assert factors[200:400].mean() < 0.2
+    assert factors[200:400].mean() < 0.4
 
 
 def test_a_failed_realization_leaves_the_rest(tmp_path):

@@ -2,12 +2,12 @@
 
 import numpy as np
 from scipy.optimize import least_squares
-from scipy.spatial import KDTree
 
 from mpshm.model.arrays import Array
 from mpshm.model.grid import Grid
 from mpshm.model.variogram import Variogram
 from mpshm.numerics.fourier import autocovariance, lags, padded_shape
+from mpshm.numerics.places import nearest_distance
 
 FEWEST_CELLS = 3.0
 """The shortest range in the plane."""
@@ -35,7 +35,8 @@ def estimate_variogram(departures: Array, known: Array, grid: Grid) -> Variogram
     products = autocovariance(departures, padded) / np.maximum(pairs, 1)
     correlation = products / products.flat[0]
     major, minor, angle = _ellipse(correlation[:, :, 0], pairs[:, :, 0], max(nx, ny))
-    shortest = max(_well_spacing(grid) / 2, FEWEST_CELLS)
+    heads = np.array([np.mean(cells, axis=0)[:2] for cells in grid.wells.values()])
+    shortest = max(nearest_distance(heads) / 2, FEWEST_CELLS)
     between_layers = np.clip(correlation[0, 0, 1], 0.05, 0.95) if nz > 1 else 0.05
     ranges = max(major, shortest), max(minor, shortest), -3 / np.log(between_layers)
     return Variogram(
@@ -65,9 +66,3 @@ def _ellipse(correlation: Array, pairs: Array, longest: int) -> tuple[float, flo
     first, second, turn, _ = min(fits, key=lambda fit: fit.cost).x
     angle = np.degrees(turn) + 90 * (second > first)
     return max(first, second), min(first, second), float((angle + 90) % 180 - 90)
-
-
-def _well_spacing(grid: Grid) -> float:
-    """The median distance from a well to its nearest neighbour, in cells."""
-    heads = np.unique([np.mean(cells, axis=0)[:2] for cells in grid.wells.values()], axis=0)
-    return float(np.median(KDTree(heads).query(heads, 2)[0][:, 1])) if len(heads) > 1 else 0.0

@@ -6,11 +6,14 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from mpshm.model.arrays import Array
+from mpshm.numerics.places import nearest_distance
 from mpshm.unknowns.contract import NO_COLUMN
 
 Taper = Callable[[slice], Array]
 """For some entries of the vector, `(entries, data)` factors from 0 to 1."""
 ENTRIES_AT_ONCE = 5_000_000
+SOFTENING = 0.25
+"""Averaging dilutes a true correlation, so the factors are raised to this power."""
 POOLING = 1 / 20
 """The radius over which squared correlations are averaged, as a share of the grid."""
 
@@ -18,6 +21,13 @@ POOLING = 1 / 20
 def batches(size: int, data: int) -> list[slice]:
     width = max(ENTRIES_AT_ONCE // data, 1)
     return [slice(first, first + width) for first in range(0, size, width)]
+
+
+def usual_radius(plane: tuple[int, int], cells: Array) -> float:
+    """About a third of the grid, or three times the distance between wells if that is less."""
+    across = float(np.sqrt(plane[0] * plane[1]))
+    places = cells[~np.isnan(cells[:, :2]).any(axis=1), :2]
+    return float(np.clip(3 * nearest_distance(places) or np.inf, 0.1 * across, 0.35 * across))
 
 
 def by_distance(columns: Array, plane: tuple[int, int], cells: Array, radius: float) -> Taper:
@@ -38,7 +48,8 @@ def by_correlation(
     """The share of each squared correlation that chance does not explain.
 
     A single correlation is too noisy to judge, so they are averaged over each column and its
-    neighbours, and over the data of a series. `vectors` and `residuals` have a row a member.
+    neighbours, and over the data of a series, whose strongest place is not tapered.
+    `vectors` and `residuals` have a row a member.
     """
     count, cells = len(vectors), plane[0] * plane[1]
     data = _unit_rows(residuals.T)
@@ -60,6 +71,7 @@ def by_correlation(
     squares = sums / np.maximum(weights, 1e-30)[:, None]
     chance = (1 - squares) / (count - 2)
     factors = np.clip(1 - chance / np.maximum(squares, 1e-30), 0, 1)
+    factors = (factors / np.maximum(factors.max(axis=0), 1e-30)) ** SOFTENING
     return lambda entries: factors[groups[entries]][:, series]
 
 

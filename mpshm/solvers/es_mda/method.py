@@ -23,7 +23,7 @@ MOST_SERIES = 2000
 class EsMdaSettings(Settings):
     steps: int | None = Field(default=None, ge=1, le=100)
     """Assimilations; each runs every member once, and one more run scores the result."""
-    localisation: Literal["correlation", "none"] | Annotated[float, Field(gt=0)] = "correlation"
+    localisation: Literal["auto", "correlation", "none"] | Annotated[float, Field(gt=0)] = "auto"
     """Or the radius, in cells, of a taper about each datum's well."""
 
 
@@ -114,9 +114,12 @@ def _taper(
     columns, plane = problem.unknowns.columns(), problem.grid.shape[:2]
     if settings.localisation == "none" or (columns < 0).all():
         return None
-    if settings.localisation == "correlation":
+    kind, cells = settings.localisation, _cells(problem)
+    if kind == "auto" and np.isnan(cells[:, 0]).mean() <= 0.5:
+        kind = localisation.usual_radius(plane, cells)
+    if isinstance(kind, str):
         return localisation.by_correlation(vectors, residuals, columns, plane, _series(problem))
-    return localisation.by_distance(columns, plane, _cells(problem), float(settings.localisation))
+    return localisation.by_distance(columns, plane, cells, kind)
 
 
 def _residuals(problem: Problem, fit: Fit) -> Array:
