@@ -72,8 +72,9 @@ class LinearisedTuning:
     pattern_floor: float = 0.7
     """Of the cost of the image's own windows. Below it, flips gain nothing from known patterns."""
     flipped_share: float = 0.7
+    """Of the cells that may flip in one step."""
     direct_flipped_share: float = 0.3
-    """Of the cells that may flip at once, where a gradient cannot tell how flips interact."""
+    """The same with a direct term, whose gradient cannot tell how flips interact."""
     variation_bounds: tuple[float, float] = (0.19, 0.45)
     """Of the way to the next facies: first, and failing that. Each cell still rounds to its own."""
 
