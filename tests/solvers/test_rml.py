@@ -5,9 +5,9 @@ import pytest
 
 import mpshm
 from mpshm.solvers.journal import MemoryJournal
+from mpshm.solvers.linear_problem import LinearProblem
 from mpshm.solvers.rml import method
 from mpshm.solvers.rml.settings import RmlSettings, RmlTuning
-from mpshm.solvers.rml.steps import LinearProblem
 from mpshm.study.store import journal
 from tests.linear import PARAMETERS, Blocks, around_rock, exact_posterior, log_fields, vector_of
 from tests.study.fakes import contents, run

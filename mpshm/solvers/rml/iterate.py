@@ -10,8 +10,8 @@ from mpshm.forward.contract import Response
 from mpshm.model.arrays import Array
 from mpshm.solvers.contract import Problem, State
 from mpshm.solvers.likelihood import Fit
+from mpshm.solvers.linear_problem import LinearProblem, Step
 from mpshm.solvers.rml.settings import RmlTuning
-from mpshm.solvers.rml.steps import LinearProblem, Step
 from mpshm.solvers.rml.terms import LinearisedTerm, TermState
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from mpshm.model.errors import InputError, SimulationError
 from mpshm.solvers.contract import Journal, Problem, Progress, Solution
 from mpshm.solvers.likelihood import DataTerm, stored_responses
+from mpshm.solvers.linear_problem import LinearProblem, Step
 from mpshm.solvers.rml.iterate import Iterate, IterateState
 from mpshm.solvers.rml.settings import RmlSettings, RmlTuning
-from mpshm.solvers.rml.steps import LinearProblem, Step
 from mpshm.solvers.rml.terms import TermState
 
 SHORTEST_STEP = 1e-3

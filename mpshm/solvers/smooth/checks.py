@@ -26,8 +26,8 @@ def check_linearised(problem: Problem, settings: Any) -> None:
         for name in facies.property_names:
             if name not in varying and np.ptp(facies.values(name)):
                 note(
-                    f"{name} has no sd, so it keeps exactly its facies' values. If members stay "
-                    "unmatched, give it one."
+                    f"{name} has no sd. Where pure facies do not match, the rock is therefore "
+                    "moved towards the next facies, beyond any stated sd."
                 )
         if problem.geology.variogram is None:
             note("With no [prior] variogram, the rock within a facies varies from cell to cell.")

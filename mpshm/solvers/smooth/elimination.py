@@ -11,7 +11,7 @@ are not asked to.
 import numpy as np
 
 from mpshm.model.arrays import Array
-from mpshm.solvers.rml.steps import LinearProblem, Step
+from mpshm.solvers.linear_problem import LinearProblem, Step
 from mpshm.unknowns.contract import Unknowns
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpshm.model.arrays import Array
-from mpshm.solvers.rml.steps import Step
+from mpshm.solvers.linear_problem import Step
 from mpshm.solvers.smooth.elimination import Elimination
 from mpshm.solvers.smooth.search import LinearisedSearch
 

@@ -130,8 +130,10 @@ def _wants_better_pure(search: LinearisedSearch) -> bool:
 
 
 def _wants_variation(search: LinearisedSearch) -> bool:
-    """Rock that has a stated spread gets no more than that."""
-    return not search.continuous.varying and _wants_better_pure(search)
+    """If every property that tells the facies apart has a stated spread, it gets no more."""
+    mixture = search.mixture
+    unstated = np.ptp(mixture.table, axis=1)[~mixture.spreads.any(axis=1)]
+    return bool(unstated.any()) and _wants_better_pure(search)
 
 
 def _wants_wider(search: LinearisedSearch) -> bool:

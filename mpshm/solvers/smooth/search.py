@@ -11,7 +11,7 @@ from mpshm.model.arrays import Array
 from mpshm.model.errors import SimulationError
 from mpshm.priors.gaussian import gaussian_prior
 from mpshm.solvers.contract import Problem, State
-from mpshm.solvers.rml.steps import Step
+from mpshm.solvers.linear_problem import Step
 from mpshm.solvers.smooth.continuous import ContinuousUnknowns
 from mpshm.solvers.smooth.dense import has_dense_data
 from mpshm.solvers.smooth.ensemble import MEMBERS

@@ -167,6 +167,12 @@ def test_rock_varies_within_pure_facies_by_its_stated_sd(make_case, permx, geolo
     assert np.corrcoef(departures[1:].ravel(), departures[:-1].ravel())[0, 1] > 0.5
 
 
+def test_a_property_with_no_sd_still_varies_where_pure_facies_cannot_match(make_case, permx):
+    model = Faulted(1.5 * permx, parameters={})
+    found, _ = solve(make_case(model, ntg={"ntg": {"mean": 0.99, "sd": 0.001}}))
+    assert found.fit.misfit < found.rounded_fit.misfit / 2
+
+
 def test_an_sd_that_is_ignored_gets_a_note(make_case, permx):
     model = Faulted(permx, parameters={})
     for case, words in (
