@@ -18,7 +18,11 @@ NUMBERS = {
     "runs": "simulations",
     "proxy runs": "proxy_simulations",
 }
-SHARES = {"known patterns": "known_patterns", "cells right": "cells_right"}
+SHARES = {
+    "known patterns": "known_patterns",
+    "known mixed": "known_mixed_patterns",
+    "cells right": "cells_right",
+}
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
@@ -40,7 +44,7 @@ def print_result(result: "Result") -> None:
     columns = {"member": [m.name for m in shown], "status": [m.status for m in shown]}
     for title, key in (NUMBERS | SHARES).items():
         values = [getattr(member, key) for member in shown]
-        if any(values):
+        if any(value is not None if title in SHARES else value for value in values):
             columns[title] = [
                 f"{value:.0%}" if title in SHARES and value is not None else number_text(value)
                 for value in values
@@ -50,7 +54,12 @@ def print_result(result: "Result") -> None:
         for model in models:
             columns[f"{model} runs"] = [str(m.simulations_by_model.get(model, 0)) for m in shown]
     for name in list(result.best.parameters)[:MAX_PARAMETERS]:
-        columns[f"<{name}>"] = [number_text(member.parameters.get(name)) for member in shown]
+        values = [member.parameters.get(name) for member in shown]
+        # Six digits, so that contacts at 2042.1 and 2042.4 m differ.
+        columns[f"<{name}>"] = [
+            f"{value:.6g}" if value and abs(value) >= 100 else number_text(value)
+            for value in values
+        ]
     print_table(list(columns), list(zip(*columns.values(), strict=True)))
     if len(members) > len(shown):
         print(f"... and {len(members) - len(shown)} more in result.json.")
@@ -60,6 +69,11 @@ def print_result(result: "Result") -> None:
         print(f"{matched} of {len(members)} matched (a data misfit of {limits} or less).")
     if failed:
         print(f"{len(failed)} failed; the same command tries them again.")
+    for reference in result.morphology_references:
+        if reference["shortfall"]:
+            print(reference["shortfall"])
+    for warning in result.warnings:
+        print(f"Warning: {warning}")
     print(f"Report: {result.folder / 'report.html'}")
 
 

@@ -89,9 +89,9 @@ class PatternCounts:
             raise InputError("The template fits nowhere among the training image's defined cells.")
         self.patterns, self.counts = distinct_rows(found)
 
-    def _compare(self, codes: Array) -> tuple[Array, Array]:
-        """How often each distinct pattern of a model occurs in it, and in the images."""
-        patterns, counts = distinct_rows(windows(codes, self.template))
+    def _compare(self, found: Array) -> tuple[Array, Array]:
+        """How often each distinct pattern of some windows occurs among them, and in the images."""
+        patterns, counts = distinct_rows(found)
         _, group = np.unique(_keys(np.concatenate([self.patterns, patterns])), return_inverse=True)
         in_images = np.zeros(len(group))
         in_images[group[: len(self.patterns)]] = self.counts
@@ -99,12 +99,21 @@ class PatternCounts:
 
     def known_share(self, codes: Array) -> float:
         """The share of a model's windows that occur in the images."""
-        counts, in_images = self._compare(codes)
+        return self._known_share(windows(codes, self.template))
+
+    def known_mixed_share(self, codes: Array) -> float | None:
+        """The same over the windows with more than one facies; None if the model has none."""
+        found = windows(codes, self.template)
+        mixed = found[np.any(found != found[:, :1], axis=1)]
+        return self._known_share(mixed) if len(mixed) else None
+
+    def _known_share(self, found: Array) -> float:
+        counts, in_images = self._compare(found)
         return float(counts[in_images > 0].sum() / max(counts.sum(), 1))
 
     def log_probability(self, codes: Array, categories: int) -> float:
         """`sum H log(N p / H)` over the model's patterns (thesis eq. 4.9), p from eq. 4.5."""
-        counts, in_images = self._compare(codes)
+        counts, in_images = self._compare(windows(codes, self.template))
         if not len(counts):
             return 0.0
         log_p = self.log_shares(in_images, categories)

@@ -20,10 +20,16 @@ def _active_codes(geology: Geology, codes: Array) -> Array:
 
 def known_patterns(geology: Geology, codes: Array) -> float | None:
     """The share of the model's windows that occur in the training images, if there are any."""
+    return known_shares(geology, codes)[0]
+
+
+def known_shares(geology: Geology, codes: Array) -> tuple[float | None, float | None]:
+    """`known_patterns`, and the same over the windows that hold more than one facies."""
     if not geology.images:
-        return None
+        return None, None
     counts = PatternCounts(geology.images, template_of(geology))
-    return counts.known_share(_active_codes(geology, codes))
+    codes = _active_codes(geology, codes)
+    return counts.known_share(codes), counts.known_mixed_share(codes)
 
 
 def log_prior(geology: Geology, codes: Array) -> float:

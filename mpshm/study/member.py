@@ -25,6 +25,7 @@ FIGURES_OF_MERIT = (
     "log_posterior",
     "held_out_misfit",
     "known_patterns",
+    "known_mixed_patterns",
     "in_between",
     "variation",
     "start_data_misfit",
@@ -62,6 +63,7 @@ class Member:
     log_posterior: float | None
     held_out_misfit: float | None
     known_patterns: float | None
+    known_mixed_patterns: float | None
     in_between: float | None
     variation: float | None
     start_data_misfit: float | None
@@ -78,6 +80,7 @@ class Member:
         self.simulations_by_model: dict[str, int] = summary.get("simulations_by_model", {})
         self.parameters: dict[str, float] = summary.get("parameters", {})
         self.start_parameters: dict[str, float] = summary.get("start_parameters", {})
+        self.morphology: dict[str, dict[str, float]] = summary.get("morphology", {})
         self.proxy_simulations: int = summary["proxy_simulations"]
         self.seconds: float | None = summary.get("seconds")
         self.statistics: dict[str, Any] = summary.get("statistics", {})
@@ -93,7 +96,7 @@ class Member:
     def to_json(self) -> dict[str, Any]:
         """Its entry in result.json. It holds no times, so equal runs give equal files."""
         keys = ("name", "status", "rank", *FIGURES_OF_MERIT, "simulations", "proxy_simulations")
-        more = ("simulations_by_model", "parameters", "error", "statistics")
+        more = ("simulations_by_model", "parameters", "morphology", "error", "statistics")
         entry = {key: getattr(self, key) for key in (*keys, *more)}
         return entry | {"misfits": self._summary.get("misfits", [])}
 

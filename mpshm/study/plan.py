@@ -48,6 +48,7 @@ class Plan:
             "settings": self.settings,
             "notes": self.notes,
             "reference": job.reference,
+            "morphology": [asdict(one.reference) for one in job.morphologies],
             "data": [describe_term(term) for term in job.terms] if job.method else [],
         }
 

@@ -13,6 +13,7 @@ from mpshm.model.facies import FaciesSet
 from mpshm.model.grid import Grid
 from mpshm.study import summaries
 from mpshm.study.member import Member
+from mpshm.study.morphology import Comparison, compare, warnings_of
 from mpshm.study.store import layout
 from mpshm.study.store.description import restore_data_set, restore_facies
 from mpshm.study.store.packing import unpack
@@ -55,6 +56,14 @@ class Result:
         self.notes += dict.fromkeys(note for member in self.members for note in member.notes)
         if len(self.members) < planned:
             self.notes.append(f"Only {len(self.members)} of {planned} members have ended so far.")
+        self.morphology_references: list[dict[str, Any]] = case.get("morphology", [])
+        self.morphology: list[Comparison] = []
+        self.warnings: list[str] = []
+        """Those of the notes that say where the geology is outside the prior's range."""
+        if self.ranked:
+            self.morphology = compare(self.best, self.ensemble, self.morphology_references)
+            self.warnings = list(warnings_of(self.morphology, self.best.name))
+        self.notes += self.warnings
 
     def __repr__(self) -> str:
         return f"Result({str(self.folder)!r}, {len(self.members)} members)"
@@ -123,6 +132,7 @@ class Result:
             "data": data,
             "ranking": [member.name for member in self.ranked],
             "diversity": self.diversity(),
+            "morphology_references": self.morphology_references,
             "notes": self.notes,
             "members": [member.to_json() for member in self.members],
         }

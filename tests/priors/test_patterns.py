@@ -16,6 +16,12 @@ def test_known_share_counts_windows_and_skips_undefined_cells():
     assert counts.known_share(row(0, 0, 1, 0, -1, 1, 1)) == 2 / 4
 
 
+def test_windows_of_one_facies_do_not_flatter_the_mixed_share():
+    counts, model = PatternCounts([row(0, 0, 0, 1)], PAIR), row(0, 0, 0, 0, 0, 0, 0, 1, 0)
+    assert (counts.known_share(model), counts.known_mixed_share(model)) == (7 / 8, 1 / 2)
+    assert counts.known_mixed_share(row(0, 0, -1, 1, 1)) is None
+
+
 def test_log_probability_follows_the_discounted_multinomial():
     counts = PatternCounts([row(0, 0, 0, 1)], PAIR)
     # 00 and 01 give up 0.1 each; 10 and 11 share that.

@@ -125,7 +125,7 @@ def test_figures_are_stored_and_a_failed_one_costs_a_note(tmp_path):
 
     result = run(make_case(data=[rows(Clumsy), rows(Drawing)]), tmp_path)
     assert result.best.figures["../Rows <b>"].read_bytes().startswith(b"\x89PNG")
-    assert result.notes == ["Model 'rows' could not draw its figures: 'axes'"]
+    assert result.notes == ["Model 'rows' could not draw its figures: 'axes'", *result.warnings]
 
 
 def test_a_run_stored_in_format_1_opens():
@@ -143,6 +143,7 @@ def test_a_run_stored_in_format_1_opens():
     assert [point.simulations for point in solved.history] == [1, 2, 3, 4, 5, 6]
     assert np.array_equal(result.reference, TRUTH)
     assert result.forecasts()["FOPT"].unit == "SM3"
+    assert (result.morphology, result.warnings, solved.known_mixed_patterns) == ([], [], None)
 
 
 @pytest.mark.parametrize(

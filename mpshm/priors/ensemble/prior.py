@@ -17,7 +17,7 @@ from mpshm.model.notes import note
 from mpshm.model.scaling import BoundedScaling
 from mpshm.model.settings import InputFile, OneOrMore, Settings
 from mpshm.priors.contract import PriorContext, PropertyPrior
-from mpshm.priors.ensemble.bodies import share_within_classes
+from mpshm.priors.ensemble.bodies import Classes, two_classes
 from mpshm.priors.ensemble.covariance import EnsembleCovariance, Kind
 from mpshm.priors.ensemble.zones import Zone
 
@@ -110,6 +110,26 @@ class EnsemblePrior(PropertyPrior):
             f"given {np.mean(self._changes):.0%} of the ensemble's standard deviation.",
         ]
 
+    def realization(self, number: int) -> dict[str, Array]:
+        """Its `(active cells,)` values by property, held inside the limits that members have."""
+        pairs = zip(self.scalings.items(), self._set.values[number], strict=True)
+        return {name: np.clip(values, one.low, one.high) for (name, one), values in pairs}
+
+    def class_thresholds(self) -> tuple[str, Array] | None:
+        """The first property with two classes, and the `(active cells,)` values that part them.
+
+        They are NaN in a zone that has one class.
+        """
+        zones = self._covariance.zones
+        by_zone = [self._classes(zone) for zone in zones]
+        for name, found in zip(self.properties, zip(*by_zone, strict=True), strict=True):
+            if any(found):
+                scaled = np.full(int(self.grid.active.sum()), np.nan)
+                for zone, classes in zip(zones, found, strict=True):
+                    scaled[zone.cells] = classes.threshold if classes else np.nan
+                return name, self.scalings[name].unscale(scaled)[0]
+        return None
+
     def _read(self) -> dict[str, Array]:
         given, grid = self.settings.ensemble, self.grid
         if isinstance(given, Mapping):
@@ -148,11 +168,14 @@ class EnsemblePrior(PropertyPrior):
 
         A Gaussian change of that size would break them, so it is scaled down.
         """
+        return min(one.share_within if one else 1.0 for one in self._classes(zone))
+
+    def _classes(self, zone: Zone) -> list[Classes | None]:
+        """Of each property, on its scale."""
         some = range(0, self._set.count, max(self._set.count // 20, 1))
         cells = zone.cells[:: max(len(zone.cells) // 10_000, 1)]
         values = np.array([self._set.scaled(number, cells) for number in some])
-        by_property = np.split(values, len(self.properties), axis=1)
-        return min(share_within_classes(one) for one in by_property)
+        return [two_classes(one) for one in np.split(values, len(self.properties), axis=1)]
 
     def _scaling(self, number: int) -> BoundedScaling:
         """The range of the cell's zone, and no less than keeps the cell active."""

@@ -89,6 +89,11 @@ def _quantity(key: str) -> str:
     return _QUANTITIES.get(key.partition(":")[0][1:], "").capitalize()
 
 
+def _in_full(value: float) -> str:
+    """Three digits of a field's total would hide its spread."""
+    return f"{value:,.0f}" if 1e6 <= abs(value) < 1e13 else number(value)
+
+
 class Curves:
     """The best member's time series, with the ensemble's spread where there is one."""
 
@@ -126,6 +131,7 @@ class Curves:
             text += f" A chart shows at most {detail} of its observations; its misfit counts all."
         if len(shown) < len(observed):
             text += f" These are the {len(shown)} worst fits of {len(observed):,} series."
+        text += self._prior_text()
         legend = [Key("observed", "point observed")]
         legend += [Key("held out", "point held")] * any(one.held_out for one in shown)
         yield Group(text=text, legend=legend + self._legend())
@@ -155,15 +161,30 @@ class Curves:
             text = f"Over {counted(len(self._result.ensemble), 'member')}. {CONVENTION}"
             if self._result.best.statistics.get("kind") == "sampler":
                 text += " Each member is the last state of one chain."
+        text += self._prior_text()
         yield Group(text=text, legend=self._legend(), panels=self._charts(shown, DETAIL))
-        ends = {one.key: end for one in shown if (end := self._forecasts.get(one.key))}
-        rows = [
-            [key, f.unit, *(number(values[-1]) for values in (f.days, f.p90, f.p50, f.p10))]
-            for key, f in ends.items()
-        ]
-        if rows:
-            header = ["Quantity", "Unit", "Day", "P90 (low)", "P50", "P10 (high)"]
-            yield Group("At the end of the schedule", table=Table(header, rows))
+        if keys := sorted((one.key for one in shown if one.key in self._forecasts), key=_natural):
+            yield Group("At the end of the schedule", table=self._last_values(keys))
+
+    def _last_values(self, keys: list[str]) -> Table:
+        header = ["Quantity", "Unit", "Day", "P90 (low)", "P50", "P10 (high)"]
+        rows, priors = [], []
+        for key in keys:
+            f, prior = self._forecasts[key], self._priors.get(key)
+            rows.append([key, f.unit, *(_in_full(a[-1]) for a in (f.days, f.p90, f.p50, f.p10))])
+            if prior and prior.days[-1] == f.days[-1]:
+                priors.append(f"{_in_full(prior.p90[-1])} to {_in_full(prior.p10[-1])}")
+            else:
+                priors.append(number(None))
+        if set(priors) == {number(None)}:
+            return Table(header, rows)
+        rows = [[*row, prior] for row, prior in zip(rows, priors, strict=True)]
+        return Table([*header, "Prior P90 to P10"], rows)
+
+    def _prior_text(self) -> str:
+        if not self._priors or len(self._result.ranked) < 2:
+            return ""
+        return f" The prior's band is that of the {len(self._result.ranked)} members' starts."
 
     def _legend(self) -> list[Key]:
         keys = [Key(f"member {self._result.best.name}", "best")]
@@ -172,8 +193,8 @@ class Curves:
         if self._priors:
             several = len(self._result.ranked) > 1
             source = ", by the proxy" if self._result.best.proxy_simulations else ""
-            label = f"prior P90 to P10{source}" if several else f"its start{source}"
-            keys.append(Key(label, "band prior" if several else "other"))
+            keys.append(Key("prior P50" if several else f"its start{source}", "start"))
+            keys += [Key(f"prior P90 to P10{source}", "band prior")] * several
         if any(np.any(one.curve.days > self._history_end) for one in self._series.values()):
             keys.append(Key("after the last matched date", "shade"))
         return keys
@@ -187,7 +208,7 @@ class Curves:
             marks.append(Mark("shade", "shade", [self._history_end, np.inf]))
         if prior := self._priors.get(one.key):
             marks.append(Mark("band", "band prior", prior.days, prior.p90, prior.p10))
-            marks.append(Mark("line", "other", prior.days, prior.p50))
+            marks.append(Mark("line", "start", prior.days, prior.p50))
         if band := self._forecasts.get(one.key):
             marks.append(Mark("band", "band", band.days, band.p90, band.p10))
             marks.append(Mark("line", "median", band.days, band.p50))

@@ -88,7 +88,10 @@ def map_groups(
         yield Group(title, text, legend)
     for plane in shown:
         paint = Painter(result.grid, plane, result.hard)
-        maps = [*first, *(paint(name, values, scale) for name, (values, scale) in layers.items())]
+        # Names hide the cells around the wells, so only the first map of a row has them.
+        maps = list(first)
+        for at, (name, (values, scale)) in enumerate(layers.items()):
+            maps.append(paint(name, values, scale, names=at == 0))
         if len(shown) == 1:
             yield Group(title, text, legend, maps)
         else:

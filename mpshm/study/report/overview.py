@@ -22,6 +22,7 @@ _COLUMNS: tuple[tuple[str, str, Callable[[Any], str]], ...] = (
     ("log_prior", "Log prior", number),
     ("log_posterior", "Log posterior", number),
     ("known_patterns", "Known patterns", percent),
+    ("known_mixed_patterns", "Known mixed patterns", percent),
     ("variation", "Variation within facies", percent),
     ("cells_right", "Cells right", percent),
     ("simulations", "Runs", number),
@@ -62,6 +63,7 @@ def headlines(result: Result) -> list[tuple[str, str, str]]:
         ("As pure facies", number(best.rounded_data_misfit), "misfit after rounding"),
         ("Held-out misfit", number(best.held_out_misfit), f"{held_out:,} data, never matched"),
         ("Known patterns", percent(best.known_patterns), "found in the training image"),
+        ("Known mixed patterns", percent(best.known_mixed_patterns), "of two or more facies"),
         ("Cells right", percent(best.cells_right), "against the reference"),
     ]
     members = f"for {counted(len(result.members), 'member')}"
@@ -76,7 +78,7 @@ def headlines(result: Result) -> list[tuple[str, str, str]]:
 
 def ranking(result: Result) -> Iterator[Group]:
     if result.ranked:
-        columns = [c for c in _COLUMNS if any(getattr(member, c[0]) for member in result.ranked)]
+        columns = [column for column in _COLUMNS if _is_shown(result, column[0])]
         header = ["Member", "Rank", "Status", *(title for _, title, _ in columns)]
         rows = [
             [m.name, str(m.rank), m.status, *(show(getattr(m, key)) for key, _, show in columns)]
@@ -95,6 +97,12 @@ def ranking(result: Result) -> Iterator[Group]:
         if rest := rows[MAX_OPEN_ROWS:]:
             yield Group(counted(len(rest), "more member"), table=Table(header, rest), folded=True)
     yield from _failures(result)
+
+
+def _is_shown(result: Result, key: str) -> bool:
+    """A column of zeros says nothing, except that no pattern is known."""
+    values = [getattr(member, key) for member in result.ranked]
+    return any(value is not None if key.startswith("known") else value for value in values)
 
 
 def _failures(result: Result) -> Iterator[Group]:

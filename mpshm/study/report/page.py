@@ -9,6 +9,7 @@ from mpshm.model.arrays import size_text
 from mpshm.solvers.sampling.diagnostics import pool
 from mpshm.study.report import chains, charts, continuous, convergence, fit, geology, maps, overview
 from mpshm.study.report.curves import Curves
+from mpshm.study.report.morphology import measures
 from mpshm.study.report.parts import Group
 from mpshm.study.result import Result
 from mpshm.study.store.files import LocalFiles
@@ -50,6 +51,7 @@ def _sections(result: Result) -> dict[str, Iterable[Group]]:
         "Model": geology.model(result) if result.has_facies else (),
         "Parameters": continuous.parameters(result),
         "Properties": continuous.properties(result),
+        "Geology": measures(result),
         "Members": overview.ranking(result),
         "Ensemble": geology.ensemble(result) if result.has_facies and not pooled else (),
         "Posterior": chains.posterior(result, pooled) if pooled else (),

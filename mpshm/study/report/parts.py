@@ -1,7 +1,7 @@
 """What a page is made of. All text here is plain: the template escapes it."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from math import isfinite
 from typing import Literal
@@ -36,8 +36,12 @@ class Key:
 
 @dataclass(frozen=True)
 class Table:
+    """`flagged` holds the (row, column) of cells that warn. `remarks` end each row with words."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    flagged: Collection[tuple[int, int]] = ()
+    remarks: bool = False
 
 
 @dataclass(frozen=True)

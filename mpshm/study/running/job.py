@@ -1,6 +1,7 @@
 """All that a worker needs to solve any member of a case."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from mpshm.model.arrays import Array
 from mpshm.model.geology import Geology
 from mpshm.model.grid import Grid
 from mpshm.model.settings import Settings
+from mpshm.priors.ensemble.prior import EnsemblePrior
+from mpshm.priors.morphology.references import EnsembleMorphology, FaciesMorphology, Morphology
 from mpshm.priors.options import SmoothOptions
 from mpshm.solvers.contract import Method, Problem
 from mpshm.solvers.likelihood import DataTerm, Likelihood
@@ -37,6 +40,13 @@ class Job:
     max_simulations: int | None
     reference: Array | None
     ensemble_size: int | None
+
+    @cached_property
+    def morphologies(self) -> list[Morphology]:
+        """What measures a member's geology: one for the facies, and one for each ensemble."""
+        priors = (part.prior for part in self.unknowns.parts)
+        ensembles = [EnsembleMorphology(one) for one in priors if isinstance(one, EnsemblePrior)]
+        return [*([FaciesMorphology(self.geology)] if self.geology else []), *ensembles]
 
     def seed_of(self, index: int) -> np.random.SeedSequence:
         return np.random.SeedSequence(self.seed, spawn_key=(index,))

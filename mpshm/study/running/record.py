@@ -12,7 +12,8 @@ from mpshm.forward.curves import join_curves
 from mpshm.model.arrays import UNKNOWN, Array, Properties
 from mpshm.model.facies import LOGARITHMIC
 from mpshm.model.geology import Geology
-from mpshm.priors.probability import known_patterns, log_prior
+from mpshm.priors.morphology.measures import Measures
+from mpshm.priors.probability import known_shares, log_prior
 from mpshm.solvers.contract import Solution
 from mpshm.solvers.likelihood import Likelihood, readable
 from mpshm.study.running.export import export_model, split_inputs
@@ -86,18 +87,28 @@ def _store_model(
     properties, parameters = split_inputs(inputs)
     files.write(layout.MODEL, pack({"properties": properties} | pictures))
     export_model(job.terms, codes, inputs, files)
+    summary = {"parameters": parameters, "morphology": _morphology(job, codes, properties)}
     if job.geology is None or codes is None:
-        return {"parameters": parameters}
+        return summary
     files.write(layout.FACIES, pack(codes.astype(np.int16)))
     reference = job.reference
-    return {
-        "parameters": parameters,
+    known, known_mixed = known_shares(job.geology, codes)
+    return summary | {
         "log_prior": log_prior(job.geology, codes),
-        "known_patterns": known_patterns(job.geology, codes),
+        "known_patterns": known,
+        "known_mixed_patterns": known_mixed,
         "cells_right": None
         if reference is None
         else np.mean((codes == reference)[reference != UNKNOWN]),
     }
+
+
+def _morphology(job: Job, codes: Array | None, properties: Properties) -> Measures:
+    merged: Measures = {}
+    for morphology in job.morphologies:
+        for key, by_subject in morphology.measure(codes, properties).items():
+            merged.setdefault(key, {}).update(by_subject)
+    return merged
 
 
 def _store_pure_model(

@@ -93,10 +93,10 @@ def guess(problem, settings, seed, journal):
 GUESS = Method("guess", GuessSettings, guess)
 
 
-def case(model=None, *, more_data=(), sand="sand", **solver):
+def case(model=None, *, more_data=(), sand="sand", image=(24, 20), **solver):
     model = model or Wells()
     return mpshm.Case(
-        prior={"training_image": stripes((24, 20, model.grid.shape[2])), "template": (2, 2)},
+        prior={"training_image": stripes((*image, model.grid.shape[2])), "template": (2, 2)},
         facies={"shale": {"code": 0, "permx": 10.0}, sand: {"code": 1, "permx": 1000.0}},
         data=[model, *more_data],
         solver={"method": GUESS, "proxy": False} | solver,

@@ -69,9 +69,10 @@ def test_priors_stand_beside_posteriors(show, tmp_path):
     page = show(result)
     assert titles(page, "parameters") == ["A", "B"]
     cells = page.locator("#parameters tbody tr").nth(1).locator("td").all_text_contents()
-    assert cells[:5] == ["B", "normal", "1.36", "2", "2.64"]
+    assert cells[:5] == ["B", "normal", "1.36", "2.00", "2.64"]
     median = np.median([member.parameters["B"] for member in result.ensemble])
     assert float(cells[6]) == pytest.approx(median, rel=0.01)
+    assert float(cells[-1]) == pytest.approx(result.best.parameters["B"], abs=0.005)
     assert titles(page, "properties")[2:4] == ["Mean change", "Spread kept"]
     bands = figure(page, "FOPT").locator("path.band").all()
     prior, posterior = (band.bounding_box()["height"] for band in bands)
@@ -127,6 +128,20 @@ def test_an_ensemble_in_3d_with_a_failed_member(show, tmp_path):
     assert layer.locator("img").first.is_visible()
 
 
+def test_geology_outside_the_range_is_flagged(show, tmp_path):
+    result = runs.run(tmp_path / "out", image=(60, 60), members=3)
+    page = show(result)
+    (lone,) = (r for r in result.morphology if r.title == "lone cells of shale")
+    row = page.locator("#geology tr", has_text="Lone cells of shale")
+    assert row.locator(".flagged").last.inner_text() == f"\u25b2 {lone.ensemble:.1%}"
+    assert f"0.0% to {lone.high:.1%}" in row.inner_text()
+    assert page.locator("#geology tr", has_text="Share of sand").locator(".flagged").count() == 0
+    assert f"lone cells of shale {lone.ensemble:.1%}" in page.locator(".note").first.inner_text()
+    assert f"{result.best.known_mixed_patterns:.0%} of two or" in " ".join(
+        page.inner_text("header").split()
+    )
+
+
 def test_a_sampler(show, tmp_path):
     result = runs.run(tmp_path / "out", method="metropolis", members=2, iterations=60)
     page = show(result)
@@ -159,7 +174,13 @@ def test_models_from_the_prior_alone(show, tmp_path):
     result = runs.case(members=2).realize(tmp_path / "out", workers=1, progress=False)
     page = show(result)
     assert "2 models from the prior alone" in page.inner_text(".verdict")
-    assert page.locator("h2").all_text_contents() == ["Model", "Members", "Ensemble", "Settings"]
+    assert page.locator("h2").all_text_contents() == [
+        "Model",
+        "Geology",
+        "Members",
+        "Ensemble",
+        "Settings",
+    ]
 
 
 def test_a_run_in_which_every_member_failed(show, tmp_path):
