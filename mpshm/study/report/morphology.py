@@ -35,9 +35,7 @@ def measures(result: Result) -> Iterator[Group]:
         columns["Prior's range"] = [row.range_text for row in rows]
         if len(result.ensemble) > 1:
             columns["Members outside"] = [_outside(row, result.ensemble) for row in rows]
-        sentences.append(
-            "It is widened to hold nearly any further one, the more so if they are few."
-        )
+        sentences.append("The fewer they are, the more the range is widened beyond their extremes.")
     firsts = {row.measure: row for row in reversed(rows)}
     columns["Meaning"] = [_MEANINGS[row.measure] * (row is firsts[row.measure]) for row in rows]
     outside = {

@@ -63,7 +63,7 @@ def headlines(result: Result) -> list[tuple[str, str, str]]:
         ("As pure facies", number(best.rounded_data_misfit), "misfit after rounding"),
         ("Held-out misfit", number(best.held_out_misfit), f"{held_out:,} data, never matched"),
         ("Known patterns", percent(best.known_patterns), "found in the training image"),
-        ("Known mixed patterns", percent(best.known_mixed_patterns), "of two or more facies"),
+        ("Known mixed", percent(best.known_mixed_patterns), "of patterns with several facies"),
         ("Cells right", percent(best.cells_right), "against the reference"),
     ]
     members = f"for {counted(len(result.members), 'member')}"

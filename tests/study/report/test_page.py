@@ -137,7 +137,7 @@ def test_geology_outside_the_range_is_flagged(show, tmp_path):
     assert f"0.0% to {lone.high:.1%}" in row.inner_text()
     assert page.locator("#geology tr", has_text="Share of sand").locator(".flagged").count() == 0
     assert f"lone cells of shale {lone.ensemble:.1%}" in page.locator(".note").first.inner_text()
-    assert f"{result.best.known_mixed_patterns:.0%} of two or" in " ".join(
+    assert f"{result.best.known_mixed_patterns:.0%} of patterns" in " ".join(
         page.inner_text("header").split()
     )
 
