@@ -31,7 +31,8 @@ class LogScaling:
 class BoundedScaling:
     """`m = unit * exp(x) - shift`, or `m = x` unless `logarithmic`, held from `low` to `high`.
 
-    Each field is a number, or one for each cell.
+    With a `power` p, `(p * x)**(1 / p)` stands in place of `exp(x)`. The bounds and the unit are
+    numbers, or one for each cell.
     """
 
     logarithmic: bool
@@ -39,13 +40,21 @@ class BoundedScaling:
     high: Array | float = np.inf
     unit: Array | float = 1.0
     shift: float = 0.0
+    power: float = 0.0
 
     def scale(self, values: Array) -> Array:
-        return np.log((values + self.shift) / self.unit) if self.logarithmic else values
+        if not self.logarithmic:
+            return values
+        ratios = (values + self.shift) / self.unit
+        return ratios**self.power / self.power if self.power else np.log(ratios)
 
     def unscale(self, scaled: Array) -> tuple[Array, Array]:
         """m, and dm/dx, which is 0 past a bound."""
-        if self.logarithmic:
+        if self.logarithmic and self.power:
+            roots = np.maximum(self.power * scaled, 0)
+            slopes = self.unit * roots ** (1 / self.power - 1)
+            free = slopes * roots - self.shift
+        elif self.logarithmic:
             slopes = self.unit * np.exp(np.minimum(scaled, _LARGEST_EXPONENT))
             free = slopes - self.shift
         else:

@@ -90,11 +90,25 @@ def test_values_stay_in_their_zones_range_and_keep_cells_active():
 def test_channels_change_less_than_gaussian_rock():
     bodies = np.array([channels((24, 20), width=3, seed=n).reshape(24, 20, 1) for n in range(20)])
     logs = 5 + 2 * bodies + 0.4 * np.random.default_rng(0).standard_normal(bodies.shape)
-    for values, most in ((logs, 0.1), (two_zones(), 1.2)):
-        found = column(prior_of({"permx": np.exp(values)}), (9, 9, 0))[0, 9, 9, 0]
-        assert most / 100 < found / values.var() < most
-    whole = column(prior_of({"permx": np.exp(logs)}, change=1), (9, 9, 0))[0, 9, 9, 0]
-    assert whole / logs.var() == pytest.approx(1, abs=0.5)
+
+    def share_of_variance(values, **keys):
+        prior = prior_of({"permx": np.exp(values)}, **keys)
+        return (
+            column(prior, (9, 9, 0))[0, 9, 9, 0]
+            / prior.scaling("permx").scale(np.exp(values)).var()
+        )
+
+    assert 0.001 < share_of_variance(logs) < 0.1
+    assert share_of_variance(logs, change=1) == pytest.approx(1, abs=0.6)
+    assert share_of_variance(two_zones()) == pytest.approx(1, abs=0.5)
+
+    fields = Fields(prior_of({"permx": np.exp(logs)}))
+    start, scaling = fields.prior.draw(3, None), fields.prior.scaling("permx")
+    assert scaling.power == 1 / 3
+    assert fields.inputs(start)["permx"] == pytest.approx(np.exp(logs[3]), rel=1e-6)
+    inside = 0.5 * start + 0.5 * start.mean()
+    differences = (scaling.unscale(inside + 1e-5)[0] - scaling.unscale(inside - 1e-5)[0]) / 2e-5
+    assert scaling.unscale(inside)[1] == pytest.approx(differences, rel=1e-6)
 
 
 def test_zones_may_be_given():

@@ -45,6 +45,7 @@ class EnsembleCovariance:
 
         if zone_numbers is None:
             zone_numbers = zones_from_layers(map(self._on_grid, self._scores()), active)
+        self.zone_numbers = zone_numbers
         properties = len(variance) // int(active.sum())
         numbers = np.unique(zone_numbers[active])
         self.zones = [Zone(zone_numbers == number, active, properties) for number in numbers]

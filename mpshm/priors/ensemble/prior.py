@@ -1,7 +1,7 @@
 """The `ensemble` prior: member n starts from realization n."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,6 +20,9 @@ from mpshm.priors.contract import PriorContext, PropertyPrior
 from mpshm.priors.ensemble.bodies import Classes, two_classes
 from mpshm.priors.ensemble.covariance import EnsembleCovariance, Kind
 from mpshm.priors.ensemble.zones import Zone
+
+BODY_POWER = 1 / 3
+"""The power average that gives the effective permeability of a 3D medium."""
 
 
 class EnsembleSettings(Settings):
@@ -45,16 +48,17 @@ class Realizations:
         for number, some in enumerate(fields.values()):
             for row, one in zip(self.values, some, strict=True):
                 row[number] = one[active]
-        self.logarithmic = [name in LOGARITHMIC for name in fields]
-        self.shifts = [
-            _shift(self.values[:, number]) * (name in LOGARITHMIC)
+        self.scalings = [
+            BoundedScaling(True, shift=_shift(self.values[:, number]))
+            if name in LOGARITHMIC
+            else BoundedScaling(False)
             for number, name in enumerate(fields)
         ]
 
     def scaled(self, number: int, cells: Array | slice = slice(None)) -> Array:
         values = self.values[number][:, cells].astype(float)
-        for row, logarithmic, shift in zip(values, self.logarithmic, self.shifts, strict=True):
-            row[:] = BoundedScaling(logarithmic, shift=shift).scale(row)
+        for row, scaling in zip(values, self.scalings, strict=True):
+            row[:] = scaling.scale(row)
         return values.ravel()
 
 
@@ -77,14 +81,12 @@ class EnsemblePrior(PropertyPrior):
                 "The ensemble has one realization, and a covariance needs two or more. To match "
                 "around one model, put it in the deck and list `properties` in [prior]."
             )
-        self._covariance = EnsembleCovariance(
-            self._set.scaled, self.realizations, self.grid.active, self._zones, settings.covariance
-        )
+        self._covariance = self._fit(self._given_zones())
         if not self._covariance.shares:
             raise InputError("The ensemble's realizations are all the same; give different ones.")
+        self._classes = [self._classes_in(zone) for zone in self._covariance.zones]
+        self._protect_bodies()
         self.scalings = {name: self._scaling(n) for n, name in enumerate(self.properties)}
-        self._changes = [settings.change or self._change(zone) for zone in self._covariance.zones]
-        self._covariance.scale(self._changes)
 
     def draw(self, member: int, rng: np.random.Generator) -> Array:
         return self._set.scaled(member % self._set.count)
@@ -121,13 +123,12 @@ class EnsemblePrior(PropertyPrior):
         They are NaN in a zone that has one class.
         """
         zones = self._covariance.zones
-        by_zone = [self._classes(zone) for zone in zones]
-        for name, found in zip(self.properties, zip(*by_zone, strict=True), strict=True):
+        for name, found in zip(self.properties, zip(*self._classes, strict=True), strict=True):
             if any(found):
-                scaled = np.full(int(self.grid.active.sum()), np.nan)
+                values = np.full(int(self.grid.active.sum()), np.nan)
                 for zone, classes in zip(zones, found, strict=True):
-                    scaled[zone.cells] = classes.threshold if classes else np.nan
-                return name, self.scalings[name].unscale(scaled)[0]
+                    values[zone.cells] = classes.threshold if classes else np.nan
+                return name, values
         return None
 
     def _read(self) -> dict[str, Array]:
@@ -149,8 +150,7 @@ class EnsemblePrior(PropertyPrior):
             note(f"The ensemble's {', '.join(others)} is passed over: {why}.")
         return {name: fields[name] for name in wanted}
 
-    @cached_property
-    def _zones(self) -> Array | None:
+    def _given_zones(self) -> Array | None:
         given, grid = self.settings.zones, self.grid
         if given is None:
             return None
@@ -163,19 +163,38 @@ class EnsemblePrior(PropertyPrior):
         firsts = sorted(first for first, _ in given)
         return np.broadcast_to(np.searchsorted(firsts, layers, side="right"), grid.shape)
 
-    def _change(self, zone: Zone) -> float:
-        """Where the rock has two classes, most of its variance comes from where the bodies lie.
+    def _fit(self, zone_numbers: Array | None) -> EnsembleCovariance:
+        scaled, kind = self._set.scaled, self.settings.covariance
+        return EnsembleCovariance(scaled, self._set.count, self.grid.active, zone_numbers, kind)
 
-        A Gaussian change of that size would break them, so it is scaled down.
-        """
-        return min(one.share_within if one else 1.0 for one in self._classes(zone))
-
-    def _classes(self, zone: Zone) -> list[Classes | None]:
-        """Of each property, on its scale."""
+    def _classes_in(self, zone: Zone) -> list[Classes | None]:
+        """Of each property, with its threshold in the property's own unit."""
         some = range(0, self._set.count, max(self._set.count // 20, 1))
         cells = zone.cells[:: max(len(zone.cells) // 10_000, 1)]
         values = np.array([self._set.scaled(number, cells) for number in some])
-        return [two_classes(one) for one in np.split(values, len(self.properties), axis=1)]
+        found = map(two_classes, np.split(values, len(self.properties), axis=1))
+        return [
+            one and one._replace(threshold=float(scaling.unscale(np.array(one.threshold))[0]))
+            for one, scaling in zip(found, self._set.scalings, strict=True)
+        ]
+
+    def _protect_bodies(self) -> None:
+        """Where the rock has two classes, most of its variance comes from where the bodies lie.
+
+        A Gaussian change of that size would break them, so it is scaled down. In the logarithm it
+        would also take more from a channel than from its background, so a power is used.
+        """
+        scalings = self._set.scalings
+        for number, found in enumerate(zip(*self._classes, strict=True)):
+            if any(found) and scalings[number].logarithmic:
+                scalings[number] = replace(scalings[number], power=BODY_POWER)
+        if any(one.power for one in scalings):
+            self._covariance = self._fit(self._covariance.zone_numbers)
+        self._changes = [
+            self.settings.change or min(one.share_within if one else 1.0 for one in found)
+            for found in self._classes
+        ]
+        self._covariance.scale(self._changes)
 
     def _scaling(self, number: int) -> BoundedScaling:
         """The range of the cell's zone, and no less than keeps the cell active."""
@@ -190,8 +209,7 @@ class EnsemblePrior(PropertyPrior):
         for zone in self._covariance.zones:
             low[zone.cells], high[zone.cells] = low[zone.cells].min(), high[zone.cells].max()
         low = np.where(lowest > 0, np.maximum(low, lowest), low)
-        logarithmic, shift = self._set.logarithmic[number], self._set.shifts[number]
-        return BoundedScaling(logarithmic, low, np.maximum(high, low), shift=shift)
+        return replace(self._set.scalings[number], low=low, high=np.maximum(high, low))
 
 
 def _shift(values: Array) -> float:
