@@ -4,7 +4,9 @@ Name decks to run only those: `python -m benchmarks.flow_gradients channels egg`
 """
 
 import os
+import resource
 import sys
+import tempfile
 from collections.abc import Callable
 from itertools import product
 from pathlib import Path
@@ -13,16 +15,21 @@ from typing import Any
 import numpy as np
 
 import mpshm
-from benchmarks.harness import print_table, public_data
+from benchmarks.harness import in_fresh_process, print_table, public_data
 from mpshm.deck import read_deck
 from mpshm.formats.grdecl import read_grdecl
 from mpshm.forward.differences import rough_field
+from mpshm_flow import diagnosis
 
 STEP = 0.003
 SPE1 = "WOPR:PROD WBHP:PROD WBHP:INJ BPR:10,10,3"
 SPE1_GAS = f"{SPE1} WGOR:PROD FGPT"
 SPE9 = " ".join(f"{key}:PRODU{n}" for n in (2, 9, 17, 21, 26) for key in ("WOPR", "WBHP", "WGPR"))
 FAULTED = "WOPR:P1 WGOR:P2 WWCT:P3 WBHP:P1 WBHP:P3 WBHP:G1 WWIR:W2 GOPR:EAST FWPT FPR"
+REEK = " ".join(f"{key}:OP_{n}" for n in range(1, 6) for key in ("WOPR", "WWPR", "WBHP"))
+REEK += " WBHP:WI_1"
+DROGON = " ".join(f"{key}:A{n}" for n in range(1, 5) for key in ("WGOR", "WWCT", "WBHP"))
+DROGON += " WBHP:A5 WBHP:A6"
 
 # A deck, then its file of observations, or keys and days.
 DECKS: dict[str, tuple[Any, ...]] = {
@@ -34,7 +41,12 @@ DECKS: dict[str, tuple[Any, ...]] = {
     "spe1-oilgas": ("spe1/SPE1CASE2_OILGAS.DATA", SPE1_GAS, [365, 730, 1095]),
     "spe9": ("spe9/SPE9_CP.DATA", f"WWIR:INJE1 {SPE9}", [100, 300, 600, 900]),
     "faulted": (Path("decks/faulted/FAULTED.DATA").absolute(), FAULTED, [91, 366, 547, 731]),
+    "punq-s3": ("punq-s3/PUNQ.DATA", "observations.csv"),
+    "reek": ("reek/model/2_R001_REEK-0.DATA", REEK, [366, 731, 1096]),
+    "drogon": ("drogon/model/DROGON-0.DATA", DROGON, [277, 361]),
 }
+SHORTENED = {"drogon"}
+"""Their schedules end at the last day observed. By day 361 of 912, all of Drogon's wells flow."""
 
 
 def processor_seconds(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
@@ -56,42 +68,58 @@ def typical_errors(keys: tuple[str, ...], values: np.ndarray) -> np.ndarray:
     return np.array([0.05 * np.abs(values[kinds == kind]).max() for kind in kinds])
 
 
-def measure(name: str) -> list[Any]:
+def build(name: str, folder: Path) -> mpshm.ForwardModel:
     path, *data = DECKS[name]
     deck = public_data() / path
-    from_file = len(data) == 1
-    if from_file:
-        model = mpshm.forward_model("flow", deck=deck, observations=deck.with_name(data[0]))
-    else:
-        model = observing(deck, *data)
-    permx = read_deck(deck).properties["permx"]
-    if name == "channels":  # its own permeability is uniform
-        permx = read_grdecl(deck.with_name("TRUTH.INC"), permx.shape)
+    if name in SHORTENED:
+        deck = read_deck(deck).stage(folder, {}, until=data[1][-1])
+    if len(data) == 2:
+        return observing(deck, *data)
+    return mpshm.forward_model("flow", deck=deck, observations=deck.with_name(data[0]))
 
-    _, run_seconds = processor_seconds(model.evaluate, {"permx": permx})
-    response = model.simulate({"permx": permx})
-    observed = model.observations
+
+def measure(name: str) -> list[Any]:
+    with tempfile.TemporaryDirectory() as folder:
+        model = build(name, Path(folder))
+    rock = {key: model.own_properties[key] for key in ("permx", "poro")}
+    if name == "channels":  # its own permeability is uniform
+        rock["permx"] = read_grdecl(public_data() / "channels/TRUTH.INC", model.grid.shape)
+
+    _, run_seconds = processor_seconds(model.evaluate, rock)
+    model.memory["most_steps"] = 0  # all runs take the same steps
+    response = model.simulate(rock)
+    observed, from_file = model.observations, len(DECKS[name]) == 2
     errors = observed.errors if from_file else typical_errors(observed.keys, response.values)
-    response.pullback(np.eye(len(errors))[0])  # loads the compiled kernels
-    shift = STEP * permx * rough_field(permx.shape, np.random.default_rng(0))
-    ahead, behind = (model.simulate({"permx": permx + sign * shift}).values for sign in (1, -1))
-    change = (ahead - behind) / (2 * errors)
+    for rows in (1, 2):  # loads the compiled kernels
+        response.pullback_many(np.eye(len(errors))[np.argsort(observed.days)[:rows]])
+    rng = np.random.default_rng(0)
+    shift = {key: STEP * values * rough_field(values.shape, rng) for key, values in rock.items()}
+    runs = [
+        processor_seconds(model.simulate, {key: rock[key] + sign * shift[key] for key in rock})
+        for sign in (1, -1)
+    ]
+    (ahead, seconds), (behind, other_seconds) = runs
+    change = (ahead.values - behind.values) / (2 * errors)
 
     gradient, gradient_seconds = processor_seconds(response.pullback, change / errors)
+    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     jacobian, jacobian_seconds = processor_seconds(response.jacobian)
-    gradient_error = abs(np.vdot(gradient["permx"], shift) / np.vdot(change, change) - 1)
-    misses = np.tensordot(jacobian["permx"], shift, 3) / errors - change
+    along = sum(np.vdot(gradient[key], shift[key]) for key in rock)
+    misses = sum(np.tensordot(jacobian[key], shift[key], 3) for key in rock) / errors - change
+    costs = ((seconds + other_seconds) / 2, gradient_seconds, jacobian_seconds)
     return [
         name,
         len(errors),
-        f"{gradient_error:.2%}",
+        f"{diagnosis.measure(response.run).residual:.3%}",
+        f"{abs(along / np.vdot(change, change) - 1):.2%}",
         f"{np.linalg.norm(misses) / np.linalg.norm(change):.2%}",
         f"{run_seconds:.1f}",
-        f"{gradient_seconds / run_seconds:.2f}",
-        f"{jacobian_seconds / run_seconds:.2f}",
+        *(f"{cost / run_seconds:.2f}" for cost in costs),
+        f"{gigabytes:.1f}",
     ]
 
 
 if __name__ == "__main__":
-    header = ["Deck", "Data", "Gradient error", "Jacobian error", "Flow run, s"]
-    print_table([*header, "Gradient, runs", "Jacobian, runs"], map(measure, sys.argv[1:] or DECKS))
+    header = ["Deck", "Data", "Residual", "Gradient error", "Jacobian error", "Flow run, s"]
+    header += ["`simulate`, runs", "Gradient, runs", "Jacobian, runs", "Memory, GB"]
+    print_table(header, (in_fresh_process(measure, name)[0] for name in sys.argv[1:] or DECKS))

@@ -108,14 +108,14 @@ def _left_out_of_cells(deck: Deck) -> dict[str, list[str]]:
         return [f"{keyword} {x}" for x, known in values if str(x).upper() not in map(str, known)]
 
     hysteresis = bool(options_in(deck, ["hysteresis"]))
-    capillary = hysteresis and _has_capillarity(deck)
     scaled_gas_water = "oil" not in deck.phases and "ENDSCALE" in deck.keywords
     return {
         **options_in(deck, IN_CELLS),
-        "hysteresis of capillary pressure": items("EHYSTR", limiting_hyst_flag=("KR",)) * capillary,
-        "hysteresis of the wetting phase": (
-            items("EHYSTR", relative_perm_hyst=(-1, 0, 1, 2, 3)) * hysteresis
+        "options of hysteresis": (
+            items("EHYSTR", relative_perm_hyst=(-1, 0, 1, 2, 3), enable_pc_scaling=(0,))
+            * hysteresis
         ),
+        "connate water that follows SWATINIT": items("PPCWMAX", MODIFY_CONNATE_SATURATION=("NO",)),
         "end-point scaling without oil": ["ENDSCALE"] * scaled_gas_water,
         "options of compaction": [
             *items("ROCKCOMP", HYSTERESIS=("REVERS", "IRREVERS")),
@@ -124,11 +124,6 @@ def _left_out_of_cells(deck: Deck) -> dict[str, list[str]]:
         ],
         "a connection's own saturation table": ["COMPDAT item 7"] * _has_own_tables(deck),
     }
-
-
-def _has_capillarity(deck: Deck) -> bool:
-    names = ("SWOF", "SGOF", "SLGOF", "SWFN", "SGFN", "SGWFN")
-    return any(table[:, -1].any() for name in names for table in deck.tables(name))
 
 
 def _has_own_tables(deck: Deck) -> bool:

@@ -9,11 +9,11 @@ from mpshm.deck.deck import Deck
 from mpshm.deck.physics import three_phase_oil
 from mpshm.deck.physics.end_points import HEIGHTS, SATURATIONS, ScaledCurve, scaled_curves
 from mpshm.deck.physics.fluids import ByPhase
-from mpshm.deck.physics.hysteresis import Hysteresis
+from mpshm.deck.physics.hysteresis import Hysteresis, Pair
 from mpshm.deck.physics.leverett import Leverett
 from mpshm.deck.physics.saturation_tables import read_tables
 from mpshm.model.arrays import Array
-from mpshm.numerics import Dual
+from mpshm.numerics import Dual, where
 
 _END_POINTS = {*SATURATIONS, *(name for names in HEIGHTS.values() for name in names if name)}
 
@@ -24,7 +24,8 @@ class SaturationFunctions:
     `curves` holds the drainage curves `krw`, `krow`, `krg`, `krog`, `pcw` and `pcg`, scaled to
     each cell's end points. `(n,)` `end_points`, by keyword, replace the deck's: PCW, say, once it
     has been fitted to SWATINIT. JFUNC uses the cell `properties`, or else the deck's own.
-    `hysteretic` names the phases whose largest saturation so far matters.
+    `hysteretic` names the saturations whose largest value so far matters: `oil`, say, or `-water`
+    for the least water. Hysteresis of capillary pressure also needs the `initial_water`.
     """
 
     def __init__(
@@ -33,20 +34,27 @@ class SaturationFunctions:
         places: Array,
         end_points: Mapping[str, Array] | None = None,
         properties: Mapping[str, Array] | None = None,
+        initial_water: Array | None = None,
     ) -> None:
         self._deck, self._cells, self._phases = deck, tuple(places.T), deck.phases
         self.curves = self._scaled("SATNUM", "", end_points or {})
+        self._hysteresis = Hysteresis.of(deck)
+        self._imbibition = self._scaled("IMBNUM", "I", {}) if self._hysteresis else {}
         self.leverett = Leverett.of(deck)
         if self.leverett:
             rock = {name: x[self._cells] for name, x in (properties or deck.properties).items()}
             for name, factor in self.leverett.factors(rock).items():
-                if name in self.curves:
-                    self.curves[name].factor = factor
-        self._hysteresis = Hysteresis.of(deck)
-        self._imbibition = self._scaled("IMBNUM", "I", {}) if self._hysteresis else {}
-        self.hysteretic = tuple(
-            phase for phase, name in (("oil", "krow"), ("gas", "krg")) if name in self._imbibition
-        )
+                for curves in (c for c in (self.curves, self._imbibition) if name in c):
+                    curves[name].factor = factor
+        needs = {"oil": "krow", "gas": "krg"}
+        self.hysteretic = [phase for phase, name in needs.items() if name in self._imbibition]
+        self._imbibing = np.zeros(len(places), bool)
+        if "oil" in self.hysteretic and self._scans("pcw"):
+            if initial_water is not None:
+                self._imbibing = initial_water + 1e-6 < self.curves["krw"].points[0]
+            self.hysteretic += ["-water", *["water"] * bool(self._imbibing.any())]
+        if "gas" in self.hysteretic and self._scans("pcg"):
+            self.hysteretic.append("-oil")
         if len(deck.phases) == 3:
             self._connate = self.curves["pcw"].points[0]
             self._largest = np.maximum(self.curves["krow"].at(1 - self._connate), 1e-30)
@@ -59,17 +67,18 @@ class SaturationFunctions:
         """Relative permeabilities, and how far each phase's pressure is above the cell's.
 
         A cell's pressure is that of its oil, or of its gas in a deck with no oil. `most` gives the
-        largest saturations so far of the `hysteretic` phases; without it, they drain.
+        largest values so far of what is `hysteretic`; without it, all drains.
         """
-        curve = partial(self._curve, most or {})
+        most = most or {}
+        curve = partial(self._curve, most)
         permeabilities, excess = {}, {}
         if "water" in self._phases:
             permeabilities["water"] = curve("krw")(saturations["water"])
-            excess["water"] = -self.curves["pcw"](saturations["water"])
+            excess["water"] = -self._water_pressure(saturations["water"], most)
         if "gas" in self._phases:
             permeabilities["gas"] = curve("krg")(saturations["gas"])
         if {"gas", "oil"} <= self._phases:
-            excess["gas"] = self.curves["pcg"](saturations["gas"])
+            excess["gas"] = self._gas_pressure(saturations["gas"], most)
         if len(self._phases) == 3:
             oil = three_phase_oil.TwoPhaseOil(
                 curve("krow"), curve("krog"), self._connate, self._largest
@@ -93,7 +102,7 @@ class SaturationFunctions:
         return scaled_curves(read_tables(deck), numbers[self._cells] - 1, scaled, three_point)
 
     def _curve(self, most: ByPhase, name: str) -> Callable[[Dual], Dual]:
-        if self._hysteresis is None:
+        if self._hysteresis is None or self._hysteresis.model < 0:
             return self.curves[name]
         if name in ("krw", "krog"):
             imbibes = self._hysteresis.wetting_phase_imbibes
@@ -101,8 +110,38 @@ class SaturationFunctions:
         phase = "gas" if name == "krg" else "oil"
         if phase not in most:
             return self.curves[name]
-        pair = self.curves[name], self._imbibition[name]
-        return partial(self._hysteresis.scan, *pair, most=most[phase])
+        return partial(self._hysteresis.permeability, self._pair(name), most=most[phase])
+
+    def _pair(self, name: str) -> Pair:
+        return self.curves[name], self._imbibition[name]
+
+    def _scans(self, name: str) -> bool:
+        """Whether this capillary pressure has hysteresis."""
+        assert self._hysteresis is not None
+        tables = (table for curve in self._pair(name) for table in curve.tables)
+        has_oil = "oil" in self._phases
+        return has_oil and self._hysteresis.capillary and any(t[:, 1].any() for t in tables)
+
+    def _water_pressure(self, water: Dual, most: ByPhase) -> Dual:
+        if self._hysteresis is None or "-water" not in most:
+            return self.curves["pcw"](water)
+        pair, critical = self._pair("pcw"), self.curves["krw"].points[0]
+        left = 1 - water - self._hysteresis.trapped(self._pair("krow"), most["oil"])
+        driest = np.zeros(len(critical))
+        pressure = self._hysteresis.pressure(pair, water, water + most["-water"], left, driest)
+        if "water" not in most:
+            return pressure
+        imbibed = self._hysteresis.pressure_from_imbibition(pair, water, most["water"], critical)
+        return where(self._imbibing, imbibed, pressure)
+
+    def _gas_pressure(self, gas: Dual, most: ByPhase) -> Dual:
+        if self._hysteresis is None or not {"gas", "-oil"} <= most.keys():
+            return self.curves["pcg"](gas)
+        left = gas - self._hysteresis.trapped(self._pair("krg"), most["gas"])
+        retreat = self.curves["krog"].points[2] - gas + most["-oil"]
+        return self._hysteresis.pressure(
+            self._pair("pcg"), gas, retreat, left, np.ones(len(gas.value))
+        )
 
     def _three_phase(
         self, oil: three_phase_oil.TwoPhaseOil, saturations: ByPhase, others: ByPhase

@@ -3,7 +3,7 @@
 There are as many unknowns as phases: pressure, water saturation if there is water, and, if there
 are both oil and gas, whichever of gas saturation, Rs and Rv is free to change. Each thing that a
 cell remembers from earlier steps is one more direction of the derivatives: a ratio that DRSDT or
-DRVDT holds back, the largest saturations for hysteresis, and the lowest pressure for compaction.
+DRVDT holds back, extreme saturations for hysteresis, and the lowest pressure for compaction.
 """
 
 from collections.abc import Callable, Mapping
@@ -74,14 +74,18 @@ class CellModel:
         self.phases = fluids.phases[:2] if without_gas else fluids.phases
         self.pvt_regions = network.on_cells(deck.array("PVTNUM")) - 1
         fitted = {} if start.capillary_maxima is None else {"PCW": start.capillary_maxima}
-        self.saturation_functions = SaturationFunctions(deck, network.places, fitted, properties)
+        self.saturation_functions = SaturationFunctions(
+            deck, network.places, fitted, properties, start.state.water
+        )
         self._compaction = Compaction(deck, network)
         self._surface_densities = {
             phase: fluids.surface_densities[phase][self.pvt_regions] for phase in self.phases
         }
         self._lagged = [phase for phase in fluids.live if RATE_LIMITS[phase] & deck.keywords]
-        self._peaked = [p for p in self.saturation_functions.hysteretic if p in self.phases]
-        self._peaked += ["depletion"] * self._compaction.irreversible
+        self._peaked = [
+            p for p in self.saturation_functions.hysteretic if p.lstrip("-") in self.phases
+        ]
+        self._peaked += ["-pressure"] * self._compaction.irreversible
         self.directions = len(self.phases) + len(self._lagged) + len(self._peaked)
 
     @property
@@ -91,12 +95,8 @@ class CellModel:
 
     def peaked(self, state: State) -> dict[str, Array]:
         """The quantities whose largest values the cells remember."""
-        values = {
-            "oil": _oil(state),
-            "gas": state.gas,
-            "depletion": -state.pressure / PRESSURE_UNIT,
-        }
-        return {name: values[name] for name in self._peaked}
+        saturations = {"water": state.water, "oil": _oil(state), "gas": state.gas}
+        return self._signed(saturations | {"pressure": state.pressure / PRESSURE_UNIT})
 
     def __call__(
         self, state: State, peaks: Mapping[str, Array], flows_own: Cells | None = None
@@ -118,7 +118,8 @@ class CellModel:
 
         first = self.directions - len(self._peaked)
         past = {name: variable(peaks[name], first + n) for n, name in enumerate(self._peaked)}
-        now, values = saturations | {"depletion": pressure / -PRESSURE_UNIT}, self.peaked(state)
+        now = self._signed(saturations | {"pressure": pressure / PRESSURE_UNIT})
+        values = self.peaked(state)
         most = {name: where(values[name] >= peaks[name], now[name], past[name]) for name in past}
         remembered = dict(enumerate(most.values(), first))
 
@@ -126,7 +127,7 @@ class CellModel:
             {"gas": pressure.zeros()} | saturations, past
         )
         pressures = {p: pressure + excess[p] if p in excess else pressure for p in self.phases}
-        lowest = most["depletion"] * -PRESSURE_UNIT if "depletion" in most else pressure
+        lowest = most["-pressure"] * -PRESSURE_UNIT if "-pressure" in most else pressure
         swelling, conductance = self._compaction(pressure, lowest)
 
         ratios, capacities = {}, {}
@@ -171,6 +172,10 @@ class CellModel:
             streams=streams,
             remembered=remembered,
         )
+
+    def _signed(self, quantities: Mapping[str, Any]) -> dict[str, Any]:
+        """A least value is the largest of the negative."""
+        return {n: -quantities[n[1:]] if n[0] == "-" else quantities[n] for n in self._peaked}
 
     def _undersaturated(self, state: State) -> dict[str, Array]:
         """For each live phase, the cells where it is the only hydrocarbon phase."""

@@ -22,10 +22,10 @@ SHARED += (
 # What is named, the deck's parts, and whether the cells' residual shows it.
 BEYOND = {
     "SOURCE": ({"schedule": "SOURCE\n3 2 2 WATER 5e4 /\n/\n" + OIL_WATER["schedule"]}, True),
-    "EHYSTR BOTH": (
+    "EHYSTR 4": (
         {
             "runspec": "OIL\nWATER\nTABDIMS\n2 /\nSATOPTS\nHYSTER /\n",
-            "props": f"{small.WATER}{small.DEAD_OIL}{TWO_TABLES}EHYSTR\n/\n"
+            "props": f"{small.WATER}{small.DEAD_OIL}{TWO_TABLES}EHYSTR\n0.1 4 /\n"
             "REGIONS\nIMBNUM\n60*2 /\n",
         },
         True,

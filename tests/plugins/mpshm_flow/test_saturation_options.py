@@ -17,18 +17,18 @@ MIDDLES = "KRWR\n60*0.3 /\nKRORW\n60*0.5 /\nKRORG\n60*0.45 /\nKRGR\n60*0.4 /\n"
 DRY = "OIL\nWATER\nGAS\n"
 IMBIBITION = (
     small.SWOF
-    + "0.2 0 0.9 0.6\n0.35 0.07 0.4 0.25\n0.55 0.3 0.06 0.1\n0.68 0.5 0 0.03\n1 1 0 0 /\n"
+    + "0.2 0 0.9 0.6\n0.35 0.07 0.4 0.1\n0.55 0.3 0.06 0\n0.68 0.5 0 -0.2\n1 1 0 -0.3 /\n"
     + small.SGOF
-    + "0 0 0.9 0\n0.25 0 0.25 0.01\n0.45 0.2 0.05 0.05\n0.6 0.5 0 0.12\n0.8 0.9 0 0.2 /\n"
+    + "0 0 0.9 0\n0.25 0 0.25 0\n0.45 0.2 0.05 0.01\n0.6 0.5 0 0.05\n0.8 0.9 0 0.2 /\n"
 )
 
 
-def hysteresis(model):
+def hysteresis(model, flag="KR"):
     fluids = small.WATER + small.LIVE_OIL + small.DRY_GAS
     regions = "REGIONS\nSATNUM\n60*1 /\nIMBNUM\n60*2 /\n"
     return THREE_PHASES | {
         "runspec": BLACK_OIL["runspec"] + "TABDIMS\n2 /\nSATOPTS\nHYSTER /\n",
-        "props": f"{fluids}{IMBIBITION}EHYSTR\n0.1 {model} 1* 0.1 KR /\n{regions}",
+        "props": f"{fluids}{IMBIBITION}EHYSTR\n0.1 {model} 1* 0.1 {flag} /\n{regions}",
     }
 
 
@@ -52,6 +52,7 @@ CASES = {
     "PVTO without DISGAS, and gas that is absent": {"runspec": DRY, "props": BLACK_OIL["props"]},
     "Carlson": hysteresis(1),
     "Killough": hysteresis(2),
+    "hysteresis of capillary pressure too": hysteresis(0, "BOTH"),
 }
 
 
