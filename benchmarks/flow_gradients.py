@@ -28,8 +28,7 @@ SPE9 = " ".join(f"{key}:PRODU{n}" for n in (2, 9, 17, 21, 26) for key in ("WOPR"
 FAULTED = "WOPR:P1 WGOR:P2 WWCT:P3 WBHP:P1 WBHP:P3 WBHP:G1 WWIR:W2 GOPR:EAST FWPT FPR"
 REEK = " ".join(f"{key}:OP_{n}" for n in range(1, 6) for key in ("WOPR", "WWPR", "WBHP"))
 REEK += " WBHP:WI_1"
-DROGON = " ".join(f"{key}:A{n}" for n in range(1, 5) for key in ("WGOR", "WWCT", "WBHP"))
-DROGON += " WBHP:A5 WBHP:A6"
+DROGON = " ".join(f"{key}:A{n}" for n in (1, 2) for key in ("WGOR", "WWCT", "WBHP"))
 
 # A deck, then its file of observations, or keys and days.
 DECKS: dict[str, tuple[Any, ...]] = {
@@ -43,10 +42,10 @@ DECKS: dict[str, tuple[Any, ...]] = {
     "faulted": (Path("decks/faulted/FAULTED.DATA").absolute(), FAULTED, [91, 366, 547, 731]),
     "punq-s3": ("punq-s3/PUNQ.DATA", "observations.csv"),
     "reek": ("reek/model/2_R001_REEK-0.DATA", REEK, [366, 731, 1096]),
-    "drogon": ("drogon/model/DROGON-0.DATA", DROGON, [277, 361]),
+    "drogon": ("drogon/model/DROGON-0.DATA", DROGON, [88, 120, 152]),
 }
 SHORTENED = {"drogon"}
-"""Their schedules end at the last day observed. By day 361 of 912, all of Drogon's wells flow."""
+"""Their schedules end at the last day observed."""
 
 
 def processor_seconds(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:

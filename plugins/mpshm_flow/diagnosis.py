@@ -72,8 +72,13 @@ def measure(run: Trajectory) -> Balance:
     return balance
 
 
-def diagnose(run: Trajectory, keys: list[str], further_runs: Collection[str]) -> list[str]:
-    """Sentences for `mpshm check`. `further_runs` names the parameters with no derivative."""
+def diagnose(
+    run: Trajectory, keys: list[str], further_runs: Collection[str], bundled: bool
+) -> list[str]:
+    """Sentences for `mpshm check`.
+
+    `further_runs` names the parameters with no derivative. Flow was the `bundled` one, or another.
+    """
     balance, deck = measure(run), run.deck
     notes = []
     if missing := coverage.left_out(deck):
@@ -83,6 +88,11 @@ def diagnose(run: Trajectory, keys: list[str], further_runs: Collection[str]) ->
             f"The adjoint does not know {_listed(unknown)}. Whatever they do to the flow is "
             "missing from the gradient."
         )
+    if not bundled and balance.residual >= SMALL_RESIDUAL:
+        notes.append(
+            "The adjoint has the formulas of the bundled Flow. Others can differ in aquifers, "
+            "compaction, hysteresis and JFUNC; try without `executable`."
+        )
     notes.insert(0, _on_residual(run, balance, has_cause=bool(notes)))
     for control, what in CONTROLS.items():
         if names := balance.off_target(control):
@@ -90,6 +100,12 @@ def diagnose(run: Trajectory, keys: list[str], further_runs: Collection[str]) ->
                 f"The adjoint's equation for {what} does not hold at Flow's rates, so gradients "
                 f"are approximate. This concerns {_listed(names)}."
             )
+    if (shared := balance.mismatches["GRUP"]) and not balance.off_target("GRUP"):
+        worst = max(max(shares) for shares in shared.values())
+        notes.append(
+            f"Flow shares out group targets (GCONPROD, GCONINJE) only to within {worst:.2%}. Its "
+            "results are rough on that scale, so small differences may disagree with the gradient."
+        )
     notes += _on_oil_curves(run)
     if "WELSEGS" in deck.keywords:
         notes.append(

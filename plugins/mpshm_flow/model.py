@@ -12,9 +12,9 @@ from mpshm import Context, Curve, ForwardModel, Response, SimulationError
 from mpshm.deck import PROPERTIES, ObservedDeck, scratch_folder
 from mpshm.numerics import Array
 from mpshm_flow import coverage
-from mpshm_flow.runner import FIXED_STEPS, Runner
+from mpshm_flow.runner import Runner
 from mpshm_flow.settings import FlowSettings
-from mpshm_flow.time_grid import TimeGrid
+from mpshm_flow.time_grid import FIXED_STEPS, TimeGrid
 
 if TYPE_CHECKING:  # imported on first use: numba is slow to load, and `evaluate` does without it
     from mpshm_flow.adjoint.derivatives import Derivatives
@@ -105,7 +105,7 @@ class Flow(ForwardModel):
         elif isinstance(response, FlowResponse) and response.run and response.derivatives:
             names = [name for name in self.parameter_names if name in properties]
             others = [name for name in names if name not in response.derivatives.scalars]
-            notes += diagnose(response.run, self._keys, others)
+            notes += diagnose(response.run, self._keys, others, not self.settings.executable)
         return notes
 
     @property

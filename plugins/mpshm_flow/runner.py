@@ -21,16 +21,6 @@ from mpshm.deck import (
 )
 from mpshm_flow.settings import FlowSettings
 
-FIXED_STEPS = (
-    "--full-time-step-initially=true",
-    "--newton-max-iterations=40",
-    # By default a few cells may stay far from converged, which makes the values rough.
-    "--tolerance-cnv=1e-4",
-    "--tolerance-cnv-relaxed=1e-4",
-    "--tolerance-mb=1e-8",
-)
-"""Options that make each report step one time step, solved well enough to differentiate."""
-
 _WAYS_ON = (
     'pass Flow an option, as in arguments = ["--parsing-strictness=low"], '
     'or name another Flow, as in executable = "flow"'

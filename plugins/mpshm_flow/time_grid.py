@@ -13,10 +13,23 @@ import numpy as np
 from mpshm.deck import Deck, Summary
 from mpshm.numerics import Array
 
+FIXED_STEPS = (
+    "--full-time-step-initially=true",
+    "--newton-max-iterations=40",
+    "--tolerance-mb=1e-8",
+    # By default a few cells may stay far from converged, which makes the values rough.
+    "--tolerance-cnv=1e-4",
+    "--relaxed-max-pv-fraction=0",
+    # But on a field, some cell always flips between two states. Mass balance then has to do.
+    "--min-strict-cnv-iter=8",
+)
+"""Options that make each report step one time step, solved well enough to differentiate."""
 MOST_GROWTH = 2
 """A wild trial model must not leave every later run with its many cut steps."""
 SPLIT_LIFE = 3
-"""For so many models a step that Flow cut stays split; twice as many each time it is cut again."""
+"""For so many moves of the model a cut step stays split; twice as many if it is cut again."""
+MOVE = 0.05
+"""A model that changes by a smaller share keeps its steps, so that differences stay smooth."""
 
 
 class TimeGrid:
@@ -38,29 +51,29 @@ class TimeGrid:
     def days(self, properties: Mapping[str, Array]) -> Array:
         """The ends of the steps for a run of this model. Repeating the last one repeats them."""
         memory, model = self._memory, _fingerprint(properties)
+        splits = memory.setdefault("splits", [])
         if memory.get("model") != model:
-            memory.update(model=model, models=memory.get("models", 0) + 1)
-        number = memory["models"]
-        splits = (s for s in memory.get("splits", []) if s["first"] <= number <= s["last"])
-        days = [*memory["steps"], *(day for split in splits for day in split["days"])]
+            splits += memory.pop("pending", [])
+            samples = _samples(properties)
+            if _is_far(samples, memory.get("samples", {})):
+                memory.update(samples=samples, moves=memory.get("moves", 0) + 1)
+            memory["model"] = model
+        live = (split for split in splits if memory["moves"] <= split["until"])
+        days = [*memory["steps"], *(day for split in live for day in split["days"])]
         return self._deck.report_days_with(days, self._required[-1])
 
     def refine(self, days: Array, run: Summary) -> list[int]:
         """The numbers of the steps that Flow cut in this run. The next models get them split."""
         memory, steps = self._memory, self._joined(days, run)
         added = np.setdiff1d(steps, days)
-        splits, number = memory.setdefault("splits", []), memory["models"]
-        if len(steps) <= memory["most_steps"] and all(s["first"] <= number for s in splits):
+        if len(steps) <= memory["most_steps"]:
             originals = np.searchsorted(memory["steps"], added)
+            memory["pending"] = []
             for step in np.unique(originals).tolist():
-                earlier = [split for split in splits if split["step"] == step]
-                life = SPLIT_LIFE * 2 ** len(earlier)
-                for split in earlier:
-                    split["last"] = number + life if split["last"] >= number else split["last"]
-                ends = added[originals == step].tolist()
-                splits.append(
-                    {"step": step, "days": ends, "first": number + 1, "last": number + life}
-                )
+                life = SPLIT_LIFE * 2 ** sum(split["step"] == step for split in memory["splits"])
+                inside = [day for day in steps if np.searchsorted(memory["steps"], day) == step]
+                split = {"step": step, "days": inside, "until": memory["moves"] + life}
+                memory["pending"].append(split)
         return np.unique(np.searchsorted(days, added)).tolist()
 
     def _joined(self, days: Array, run: Summary) -> list[float]:
@@ -78,3 +91,16 @@ def _fingerprint(properties: Mapping[str, Array]) -> str:
     for name in sorted(properties):
         digest.update(np.asarray(properties[name], float).tobytes())
     return digest.hexdigest()
+
+
+def _samples(properties: Mapping[str, Array]) -> dict[str, list[float]]:
+    values = {name: np.ravel(x).astype(float) for name, x in properties.items()}
+    return {name: x[:: 1 + len(x) // 60].tolist() for name, x in values.items()}
+
+
+def _is_far(samples: dict[str, list[float]], before: dict[str, list[float]]) -> bool:
+    """One parameter that moves on its own may be a difference for its derivative."""
+    if samples.keys() != before.keys() or not samples:
+        return True
+    moved = [x for name, x in samples.items() if not np.allclose(x, before[name], MOVE, 0)]
+    return sum(map(len, moved)) > 1

@@ -39,7 +39,8 @@ class Leverett:
             )
             if record["FLAG"].upper() in (phase, "BOTH")
         }
-        names = tuple(f"perm{axis}" for axis in record["DIRECTION"].lower())
+        # The bundled Flow reads PERMY for the direction Z.
+        names = tuple(f"perm{axis}" for axis in record["DIRECTION"].lower().replace("z", "y"))
         return cls(tensions, record["ALPHA_FACTOR"], record["BETA_FACTOR"], names)
 
     def factors(self, rock: Mapping[str, Array]) -> dict[str, Array]:

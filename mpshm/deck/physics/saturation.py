@@ -138,6 +138,7 @@ class SaturationFunctions:
         if self._hysteresis is None or not {"gas", "-oil"} <= most.keys():
             return self.curves["pcg"](gas)
         left = gas - self._hysteresis.trapped(self._pair("krg"), most["gas"])
+        # Flow keeps the least oil as the turning point, but measures from gas and connate water.
         retreat = self.curves["krog"].points[2] - gas + most["-oil"]
         return self._hysteresis.pressure(
             self._pair("pcg"), gas, retreat, left, np.ones(len(gas.value))

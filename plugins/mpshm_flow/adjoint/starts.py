@@ -7,7 +7,8 @@ from mpshm.deck import ObservedDeck, scratch_folder
 from mpshm.numerics import Array
 from mpshm_flow.output.start import Start, read_run
 from mpshm_flow.physics.reservoir import Reservoir
-from mpshm_flow.runner import FIXED_STEPS, Runner
+from mpshm_flow.runner import Runner
+from mpshm_flow.time_grid import FIXED_STEPS
 
 MOMENT = 60 / 86400
 """Days. Flow writes its initial state only if it has a step to take."""

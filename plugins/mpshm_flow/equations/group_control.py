@@ -1,17 +1,19 @@
 """Wells that share a group's target, in proportion to their guide rates.
 
-What the group's other wells do is taken off the target first. The limit that binds is the one
-that Flow's rates meet.
+What the group's other wells do is taken off the target first. A well is bound by the lowest
+of its groups in which Flow's rates meet a limit.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from mpshm.numerics import Array, Dual, total
 from mpshm_flow.equations.gradients import Gradients
-from mpshm_flow.equations.guide_rates import counted, fixed_guide, formula_guides, potentials
+from mpshm_flow.equations.guide_rates import counted, fixed_guide, formula_guides
+from mpshm_flow.equations.potentials import Potentials
 from mpshm_flow.equations.step import Step, Term
 from mpshm_flow.equations.voidage import FieldConditions
 
@@ -38,19 +40,25 @@ class GroupControl(Term):
     def __init__(self, step: Step) -> None:
         super().__init__(step)
         operation, wells, size = step.operation, step.wells, step.inflow.net.size
+        self._members = cache(operation.members)
         self._settings = step.run.groups.at(step.start)
-        self._conditions, self._inflow = FieldConditions(step), potentials(step)
+        self._conditions, self._capacity = FieldConditions(step), Potentials(step)
         self._directions = 2 * size + self._conditions.directions
         self._rates = self._variables(step.inflow.net, 0)
-        self._potentials = self._variables(self._inflow.net, size)
+        self._potentials = self._variables(self._capacity.net, size)
         self._voidage = self._conditions.voidage(self._rates)
         self._phases = np.array([w.phase if w.injector else "" for w in operation.wells])
 
         self._slopes = np.zeros((len(operation.wells), self._directions))
-        binding = {n: self._binding(n) for n in np.flatnonzero(operation.under("GRUP")).tolist()}
+        met, binding = cache(self._met), {}
+        for number in np.flatnonzero(operation.under("GRUP")).tolist():
+            limits = (
+                met(group, self._phases[number]) for group, _ in operation.wells[number].groups
+            )
+            binding[number] = next(filter(None, limits), None)
         for limit in dict.fromkeys(filter(None, binding.values())):
             sharing = np.array([binding.get(n) == limit for n in range(len(operation.wells))])
-            measures = self._measures(limit) * operation.members(limit.group)
+            measures = self._measures(limit) * self._members(limit.group)
             shares = self._share(limit, limit.group, self._target(limit), measures, sharing)
             for number, share, mismatch in shares:
                 self._slopes[number] = measures.slopes[:, number] - share.slopes
@@ -61,13 +69,10 @@ class GroupControl(Term):
         wells.by_others = self._slopes[:, :size].reshape(-1, *step.inflow.net.shape)
 
     def after_solving(self, gradients: Gradients) -> None:
-        layout, inflow, size = self.step.run.layout, self._inflow, self._inflow.net.size
-        by_directions = -self._slopes[:, size:].T @ gradients.of_wells[:, 0]
-        self._conditions.pull_back(by_directions[size:], gradients)
-        by_rates = by_directions[:size].reshape(*inflow.net.shape, -1)[layout.owners]
-        np.add.at(gradients.earlier.by_cells, layout.cells, inflow.by_cell.mT @ by_rates)
-        gradients.earlier.by_head += np.einsum("nc,nck->nk", inflow.by_head, by_rates)
-        gradients.by_factor += np.einsum("nc,nck->nk", inflow.rates, by_rates)
+        net = self._capacity.net
+        by_directions = -self._slopes[:, net.size :].T @ gradients.of_wells[:, 0]
+        self._capacity.pull_back(by_directions[: net.size].reshape(*net.shape, -1), gradients)
+        self._conditions.pull_back(by_directions[net.size :], gradients)
 
     def _variables(self, net: Array, first: int) -> dict[str, Dual]:
         """Rates by phase that are positive both ways, with slopes by the `net` rates."""
@@ -86,7 +91,7 @@ class GroupControl(Term):
 
     def _target(self, limit: Limit) -> Dual:
         control = self._settings.controls[limit.group, limit.phase]
-        members, injector = self.step.operation.members, self.step.operation.injector
+        members, injector = self._members, self.step.operation.injector
         target = _sum(self._voidage, 0.0) + control.limits[limit.mode]
         if limit.mode in ("REIN", "VREP"):
             produced = self._voidage if limit.mode == "VREP" else counted(self._rates, limit.phase)
@@ -96,26 +101,20 @@ class GroupControl(Term):
             target -= _sum(self._voidage, members(limit.group) * other_phases)
         return target
 
-    def _binding(self, well: int) -> Limit | None:
-        """The lowest of the well's groups that meets a limit."""
-        operation, phase = self.step.operation, str(self._phases[well])
-        for group, _ in operation.wells[well].groups:
-            control = self._settings.controls.get((group, phase))
-            gaps = {}
-            for limit in (
-                Limit(group, phase, mode) for mode in (control.limits if control else ())
-            ):
-                rate = self._measures(limit).value @ operation.members(group)
-                gaps[limit] = abs(self._target(limit).value / max(rate, 1e-30) - 1)
-            if gaps and min(gaps.values()) < MET:
-                return min(gaps, key=gaps.__getitem__)
-        return None
+    def _met(self, group: str, phase: str) -> Limit | None:
+        """The limit of this group that Flow's rates meet, if any."""
+        control, gaps = self._settings.controls.get((group, phase)), {}
+        for mode in control.limits if control else ():
+            limit = Limit(group, phase, mode)
+            rate = self._measures(limit).value @ self._members(group)
+            gaps[limit] = abs(self._target(limit).value / max(rate, 1e-30) - 1)
+        return min(gaps, key=gaps.__getitem__) if gaps and min(gaps.values()) < MET else None
 
     def _share(
         self, limit: Limit, group: str, target: Dual, measures: Dual, sharing: Array
     ) -> Iterator[tuple[int, Dual, float]]:
         """Each sharing well below `group`, its part of the target, and how far Flow's is off."""
-        members, mode = self.step.operation.members, limit.phase or limit.mode
+        members, mode = self._members, limit.phase or limit.mode
         inside = members(group) > 0
         parts = {
             n: self._guided_group(n, group, limit) or n
@@ -144,8 +143,9 @@ class GroupControl(Term):
         mismatch = sum(gaps) / max(sum(actual.values()), 1e-30)
         # Only relative changes of the guide rates are ours: the shares themselves are Flow's.
         guides = {p: g * (actual[p] / max(g.value, 1e-300)) + 1e-30 for p, g in guides.items()}
+        per_guide_rate = available / total(list(guides.values()))
         for part, guide_rate in guides.items():
-            share = available * guide_rate / total(list(guides.values()))
+            share = per_guide_rate * guide_rate
             if isinstance(part, str):
                 for well, inner, gap in self._share(limit, part, share, measures, sharing):
                     yield well, inner, max(gap, mismatch)

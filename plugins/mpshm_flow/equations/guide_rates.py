@@ -1,15 +1,11 @@
 """Guide rates: fixed by WGRUPCON, from the formula of GUIDERAT, or else the wells' potentials."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-
-import numpy as np
 
 from mpshm.deck import Record
 from mpshm.numerics import Dual, clip, total, where
 from mpshm_flow.equations.step import Step
 from mpshm_flow.physics.groups import Guide
-from mpshm_flow.physics.inflow import Inflow
 
 ByPhase = Mapping[str, Dual]
 
@@ -21,15 +17,6 @@ def counted(rates: ByPhase, name: str) -> Dual:
     """The sum of the surface rates that a mode such as LRAT, or a phase such as OIL, stands for."""
     phases = COUNTED.get(name[:1].upper(), tuple(rates))
     return total([rate * float(phase in phases) for phase, rate in rates.items()])
-
-
-def potentials(step: Step) -> Inflow:
-    """The flow at each well's pressure limit, with the cells as they were before the step."""
-    operation, layout = step.operation, step.run.layout
-    limits = np.array([well.limits.get("BHP", np.nan) for well in operation.wells])
-    shift = np.nan_to_num(limits - operation.pressures)[layout.owners]
-    at_limit = replace(operation, wellbore_pressures=operation.wellbore_pressures + shift)
-    return Inflow(step.before, layout, at_limit)
 
 
 def fixed_guide(guide: Guide, rates: ByPhase, mode: str, step: Step) -> Dual:

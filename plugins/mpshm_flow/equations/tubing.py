@@ -5,11 +5,11 @@ bottom-hole pressure + weight of the fluid down to the table's datum = VFP(rates
 
 import numpy as np
 
-from mpshm.numerics import Dual
 from mpshm_flow.equations.gradients import Gradients
 from mpshm_flow.equations.step import Step, Term
 from mpshm_flow.equations.wellbore import bore_densities
 from mpshm_flow.physics.cells import PRESSURE_UNIT
+from mpshm_flow.physics.tubing import Lift
 
 
 class Tubing(Term):
@@ -21,24 +21,11 @@ class Tubing(Term):
 
     def __init__(self, step: Step) -> None:
         super().__init__(step)
-        operation, wells, size = step.operation, step.wells, len(step.phases)
-        fluids, tables = step.run.reservoir.cells.fluids, step.run.vfp_tables.at(step.start)
-        found = np.zeros((len(operation.wells), size + 2))
-        self._weights = np.zeros((len(found), 1))
-        for number, (well, report) in enumerate(
-            zip(operation.wells, operation.reports, strict=True)
-        ):
-            table = tables.get((well.injector, report.table))
-            if table is None or operation.controls[number] == "STOP":
-                continue
-            sign = -1.0 if well.injector else 1.0
-            rates = {
-                phase: Dual.variable(sign * step.inflow.net[number, c], c, size + 1, sign)
-                for c, phase in enumerate(step.phases)
-            }
-            top = Dual.variable(report.tubing_pressure, size, size + 1)
-            found[number] = table(rates, top, report.lift).data
-            self._weights[number] = fluids.gravity * (table.datum - well.reference_depth)
+        operation, wells, fluids = step.operation, step.wells, step.run.reservoir.cells.fluids
+        lift = Lift(operation, step.run.vfp_tables.at(step.start), fluids.gravity)
+        tops = np.array([report.tubing_pressure for report in operation.reports])
+        found = lift.pressures(step.phases, step.inflow.net, tops).data.T
+        self._weights = lift.weights[:, None]
         self._by_net, by_top = found[:, 1:-1], found[:, -1:]
         self._to_top = 1 / np.where(by_top > 0, by_top, np.inf)
 
@@ -48,7 +35,7 @@ class Tubing(Term):
         wells.by_net[controlled, 0] = -self._by_net[controlled]
         if controlled.any():
             densities = bore_densities(step, fluids).value[step.run.layout.tops]
-            at_datum = operation.pressures + self._weights[:, 0] * densities
+            at_datum = operation.pressures + lift.weights * densities
             wells.mismatches[controlled] = np.abs(at_datum[controlled] / found[controlled, 0] - 1)
 
     def before_solving(self, gradients: Gradients) -> None:

@@ -140,6 +140,6 @@ def assert_exact(model, properties, tolerance=0.01, step=0.001):
     return balance
 
 
-def assert_option_is_exact(folder, parts, keys):
+def assert_option_is_exact(folder, parts, keys, step=0.0004):
     model = observe(write_deck(folder, **parts), keys, [10, 30, 60, 90, 120])
-    return assert_exact(model, rock(), tolerance=0.03, step=0.0004)
+    return assert_exact(model, rock(), tolerance=0.03, step=step)

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.plugins.mpshm_flow.small_decks import BLACK_OIL, PARTS, PRODUCE, STEPS
+from tests.plugins.mpshm_flow import small_decks
+from tests.plugins.mpshm_flow.small_decks import BLACK_OIL, PARTS, PRODUCE, STEPS, observe
 from tests.plugins.mpshm_flow.small_decks import assert_option_is_exact as assert_exact
 
 DIMENSIONS = "AQUDIMS\n3 20 2 10 3 40 /\n"
@@ -35,3 +36,10 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_aquifers(tmp_path, case):
     assert_exact(tmp_path, DEPLETION | CASES[case], "WOPR:P WWPR:P BPR:1,2,2 FPR")
+
+
+def test_punq_s3(public_data):
+    deck = public_data / "punq-s3" / "PUNQ.DATA"
+    model = observe(deck, "WBHP:PRO-1 WBHP:PRO-11 WBHP:PRO-12", [91, 182])
+    rock = {name: model.own_properties[name] for name in ("permx", "poro")}
+    assert small_decks.assert_exact(model, rock, step=0.003).residual < 1e-4

@@ -90,6 +90,8 @@ def test_a_cut_step_is_split_for_the_next_few_models(tmp_path):
     later = model.simulate(rock(1))
     assert later.run.cut == []
     assert len(later.run.days) > 2
+    for change in (1.001, 1.002, 1.003):
+        assert len(model.simulate(rock(1) | {"permx": rock(1)["permx"] * change}).run.days) > 2
     whole = [len(model.simulate(rock(seed)).run.days) == 2 for seed in range(2, 12)]
     assert np.flatnonzero(whole).tolist() == [2, 9]  # cut again, so split for twice as long
 

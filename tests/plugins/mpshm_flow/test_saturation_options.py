@@ -47,6 +47,7 @@ CASES = {
     },
     "SWATINIT": SCALED | {"props": OIL_WATER + "SWATINIT\n20*0.5 20*0.62 20*0.7 /\n"},
     "JFUNC": SCALED | {"grid": "JFUNC\nWATER 45 /\n"},
+    "JFUNC with other exponents": SCALED | {"grid": "JFUNC\nWATER 45 1* 0.4 0.6 Z /\n"},
     "Stone 1": THREE_PHASES | {"props": BLACK_OIL["props"] + "STONE1\nSTONE1EX\n1.5 /\n"},
     "Stone 2": THREE_PHASES | {"props": BLACK_OIL["props"] + "STONE2\n"},
     "PVTO without DISGAS, and gas that is absent": {"runspec": DRY, "props": BLACK_OIL["props"]},

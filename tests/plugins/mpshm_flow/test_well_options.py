@@ -73,6 +73,16 @@ def test_group_control(tmp_path, case):
     assert {*balance.mismatches["GRUP"]} >= {"P", "Q", "I", "J"}
 
 
+def test_potentials_at_a_tubing_head_limit(tmp_path):
+    wells = "WCONPROD\nP OPEN GRUP 5* 50 20 1 /\nQ OPEN GRUP 5* 50 25 1 /\n/\n" + INJECT_WATER
+    schedule = f"{VFP}GCONPROD\nALL ORAT 60 3* RATE /\n/\n{wells}{STEPS * 2}"
+    parts = BLACK_OIL | {"completions": MORE_WELLS, "schedule": schedule}
+    assert {*assert_exact(tmp_path, parts, "WOPR:P WOPR:Q", step=0.015).mismatches["GRUP"]} == {
+        "P",
+        "Q",
+    }
+
+
 def test_a_multi_segment_well(tmp_path):
     parts = {
         "runspec": PARTS["runspec"] + "WSEGDIMS\n1 5 1 /\n",
