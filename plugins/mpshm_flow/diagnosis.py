@@ -103,8 +103,9 @@ def diagnose(
     if (shared := balance.mismatches["GRUP"]) and not balance.off_target("GRUP"):
         worst = max(max(shares) for shares in shared.values())
         notes.append(
-            f"Flow shares out group targets (GCONPROD, GCONINJE) only to within {worst:.2%}. Its "
-            "results are rough on that scale, so small differences may disagree with the gradient."
+            f"Flow shares out group targets (GCONPROD, GCONINJE) only to within {worst:.2%}, and "
+            "its results jump where wells switch control. Differences over a small step may "
+            "therefore disagree with the gradient."
         )
     notes += _on_oil_curves(run)
     if "WELSEGS" in deck.keywords:
