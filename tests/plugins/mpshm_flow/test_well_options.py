@@ -23,8 +23,8 @@ SHARING = "WCONPROD\nP OPEN GRUP 5* 120 /\nQ OPEN GRUP 5* 140 /\nR OPEN {} /\n/\
 BY_GROUP = "WCONINJE\nI WATER OPEN GRUP 2* 300 /\nJ WATER OPEN GRUP 2* 280 /\n/\n"
 # The targets stay within reach: where wells switch to and from group control, Flow's results jump.
 GROUPS = {
-    "potentials, and voidage replacement": "GCONPROD\nALL ORAT 40 3* RATE /\n/\n"
-    + "GCONINJE\nALL WATER VREP 3* 0.9 /\n/\n"
+    "potentials, and voidage replacement": "GCONPROD\nALL LRAT 3* 130 RATE /\n/\n"
+    + "GCONINJE\nALL WATER VREP 3* 0.95 /\n/\n"
     + SHARING.format("LRAT 3* 25 1* 100")
     + BY_GROUP,
     "given guide rates, and reinjection": "GCONPROD\nFIELD LRAT 3* 120 RATE /\n"
