@@ -10,7 +10,7 @@ import pytest
 import mpshm
 from mpshm import InputError, SimulationError
 from mpshm.deck import read_summary, run_command
-from mpshm_flow import child, runner
+from mpshm_flow import child
 from tests.plugins.mpshm_flow import small_decks as small
 from tests.plugins.mpshm_flow.small_decks import observe, rock, write_deck
 
@@ -20,19 +20,6 @@ KEYS = "WOPR:P WBHP:I"
 @pytest.fixture
 def deck(tmp_path):
     return write_deck(tmp_path)
-
-
-@pytest.fixture
-def runs(monkeypatch):
-    """The commands that have been started."""
-    started = []
-
-    def counted(command, *arguments, **options):
-        started.append(command)
-        return run_command(command, *arguments, **options)
-
-    monkeypatch.setattr(runner, "run_command", counted)
-    return started
 
 
 def script(folder, body):

@@ -3,8 +3,6 @@
 import numpy as np
 import pytest
 
-from mpshm.deck import run_command
-from mpshm_flow import runner
 from tests.plugins.mpshm_flow import small_decks as small
 from tests.plugins.mpshm_flow.small_decks import (
     BLACK_OIL,
@@ -58,19 +56,6 @@ CASES = {
 }
 
 
-@pytest.fixture
-def starts(monkeypatch):
-    """How often Flow has been started."""
-    started = []
-
-    def counted(command, *arguments, **options):
-        started.append(command)
-        return run_command(command, *arguments, **options)
-
-    monkeypatch.setattr(runner, "run_command", counted)
-    return started
-
-
 def model_and_inputs(folder, parts, values, keys=KEYS, **settings):
     model = observe(small.write_deck(folder, **parts), keys, [10, 60, 120], values, **settings)
     return model, {name: np.array(float(value)) for name, value in values.items()}
@@ -96,22 +81,22 @@ def test_parameters_beside_a_field(tmp_path, case):
     assert max(errors.values()) < 0.03, errors
 
 
-def test_shapes_and_cost_with_parameters_alone(tmp_path, starts):
+def test_shapes_and_cost_with_parameters_alone(tmp_path, runs):
     parts, parameters, settings = CASES["a fault, a contact, an aquifer and an exponent"]
     values = {name: value for name, (value, _) in parameters.items()}
     model, inputs = model_and_inputs(tmp_path, parts, values, **settings)
     response = model.simulate(inputs)
-    assert (response.simulations, len(starts)) == (2, 2)
+    assert (response.simulations, len(runs)) == (2, 2)
     weights = np.arange(24.0).reshape(2, 12)
     jacobian, many = response.jacobian(), response.pullback_many(weights)
     for name, one in response.pullback(weights[1]).items():
         assert (one.shape, many[name].shape, jacobian[name].shape) == ((), (2,), (12,))
         np.testing.assert_allclose([many[name][1], one], weights[1] @ jacobian[name], rtol=1e-6)
     assert jacobian.keys() == values.keys()
-    assert len(starts) == 4  # for the fault and the contact only
+    assert len(runs) == 4  # for the fault and the contact only
 
     model.simulate(inputs | {"SEAL": np.array(0.3)}).jacobian()
-    assert len(starts) == 6  # a multiplier's faces are known by now
+    assert len(runs) == 6  # a multiplier's faces are known by now
 
 
 def test_a_sharp_contact_has_the_slope_over_a_cell(tmp_path):

@@ -1,0 +1,17 @@
+import pytest
+
+from mpshm.deck import run_command
+from mpshm_flow import runner
+
+
+@pytest.fixture
+def runs(monkeypatch):
+    """The commands that have been started."""
+    started = []
+
+    def counted(command, *arguments, **options):
+        started.append(command)
+        return run_command(command, *arguments, **options)
+
+    monkeypatch.setattr(runner, "run_command", counted)
+    return started
