@@ -149,7 +149,7 @@ def report(folder: Folder) -> None:
     if layout.is_damaged(result.folder / layout.RESULT):
         write_result(result)
         print(f"Wrote {layout.RESULT} again.")
-    print(f"Report: {write_report(result)}")
+    print(*result.warnings, f"Report: {write_report(result)}", sep="\n")
 
 
 @app.command()

@@ -33,13 +33,13 @@ def test_inflations_fall_geometrically_and_assimilate_the_data_once():
 
 def test_a_large_ensemble_gives_the_exact_posterior(tmp_path):
     model = Blocks("AB", offers=None)
-    case = make_case(model, members=60, ensemble_size=300, steps=1, localisation="none")
+    case = make_case(model, members=60, ensemble_size=400, steps=1, localisation="none")
     mean, covariance = exact_posterior(case, model)
     result = run(case, tmp_path)
     scores = (vectors(result) - mean) / np.sqrt(np.diag(covariance))
     assert np.sqrt(np.mean(scores.mean(axis=0) ** 2)) < 0.35
     assert scores.std(axis=0).mean() == pytest.approx(1, abs=0.1)
-    assert sum(member.simulations for member in result.members) == model.runs == 600
+    assert sum(member.simulations for member in result.members) == model.runs == 800
 
 
 def test_localisation_keeps_a_small_ensemble_from_collapsing(tmp_path):
