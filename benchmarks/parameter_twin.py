@@ -123,7 +123,7 @@ def twin(folder: Path, tables: dict[str, Any], seed: int) -> tuple[dict[str, Any
         return tables | {"data": {"model": "flow"} | data}
 
     problem = mpshm.Case(**with_data(np.ones(len(keys)), 1), solver={"proxy": False}).problem()
-    truth = problem.unknowns.inputs(problem.draw(np.random.SeedSequence(seed)))
+    truth = problem.unknowns.inputs(problem.draw(np.random.SeedSequence(seed), 1))
     values = problem.likelihood.evaluate(truth).responses[0].values
     errors = np.where([key.startswith("WBHP") for key in keys], 1.0, np.maximum(0.05 * values, 1))
     noise = errors * np.random.default_rng(seed).standard_normal(len(values))

@@ -70,7 +70,7 @@ class Plan:
             "the grid": stored["grid"],
             "the images or the hard or soft data": geology
             and [geology.images, geology.hard, geology.soft],
-            "the prior's first draw": job.unknowns.continuous().draw(0, job.seed_of(0)).round(6),
+            "the prior's draws": job.unknowns.continuous().draw(1, job.seed_of(0)).round(6),
             "the observations or their proxy": stored["data"],
             "the start": job.starts,
             "the reference": job.reference,

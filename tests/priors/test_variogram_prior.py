@@ -25,7 +25,7 @@ def test_draws_have_the_covariance_that_is_applied_and_honour_wells(tmp_path):
         keep_wells=True,
     )
     rng = np.random.default_rng(0)
-    draws = np.array([prior.draw(0, rng) for _ in range(1500)])
+    draws = np.array([prior.draw(1, rng) for _ in range(1500)])
     matrix = prior.apply_covariance(np.eye(prior.size))
     sds = np.sqrt(np.maximum(np.diag(matrix), 1e-6))
     assert np.abs((np.cov(draws.T) - matrix) / np.outer(sds, sds)).max() < 0.15
@@ -33,6 +33,7 @@ def test_draws_have_the_covariance_that_is_applied_and_honour_wells(tmp_path):
     moved = Fields(prior).inputs(draws[0] + 0.01 * matrix @ rng.standard_normal(prior.size))
     assert (moved["permx"][7, 5, 0], moved["poro"][7, 5, 0]) == pytest.approx((40, 0.1))
     assert moved["poro"][4, 1, 1] == pytest.approx(0.3)
+    assert prior.draw(0, rng) == pytest.approx(draws.mean(axis=0), abs=0.12)
     assert moved["permx"][2, 2] == pytest.approx(OWN["permx"][2, 2])
 
 
@@ -46,7 +47,7 @@ def test_the_variogram_is_estimated_from_the_decks_rock(angle):
     )
     assert prior.variogram.ranges == pytest.approx([24, 8, 3], rel=0.3)
     assert prior.variogram.angle == pytest.approx(angle, abs=10)
-    first, second = prior.draw(0, np.random.default_rng(0)).reshape(2, -1)
+    first, second = prior.draw(1, np.random.default_rng(0)).reshape(2, -1)
     assert np.corrcoef(first, second)[0, 1] == pytest.approx(0.9, abs=0.05)
 
 
@@ -54,7 +55,8 @@ def test_uniform_rock_gets_broad_ranges_and_a_barrier_stays():
     permx = GRID.field(100) * (np.arange(10) != 4)[:, None, None]
     prior = prior_of({"permx": permx})
     assert prior.variogram.ranges[0] == pytest.approx(10 / 3)
-    found = Fields(prior).inputs(prior.draw(0, np.random.default_rng(0)))["permx"]
+    found = Fields(prior).inputs(prior.draw(1, np.random.default_rng(0)))["permx"]
+    assert np.array_equal(Fields(prior).inputs(prior.draw(0, None))["permx"], permx)
     assert np.array_equal(found == 0, permx == 0)
 
 

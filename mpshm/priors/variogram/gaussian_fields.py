@@ -28,6 +28,9 @@ class ConditionedFields:
             matrix = local[pairs] * between + level[pairs]
             self._factor = cho_factor(matrix + 1e-8 * np.diag(np.diag(matrix)))
 
+    def mean(self) -> Array:
+        return self._corrected(np.zeros((1, *self._known.shape)), self._values)[0]
+
     def draw(self, rng: np.random.Generator) -> Array:
         count = len(self._local)
         fields = np.array([self._spatial.draw(rng)[self._active] for _ in range(count)])

@@ -21,8 +21,8 @@ MAX_KNOWN = 5000
 """Cells with known values, over all properties. They are kriged all at once."""
 MAX_DEVIATIONS = 4.0
 """How far a cell may move from the deck's value."""
-SD_OF_PERMEABILITY, SD_OF_OTHERS = (0.5, 1.0, 1.5), (0.1, 0.2, 0.4)
-"""Of the logarithm: the least default, that for uniform rock, and the largest."""
+SD_OF_PERMEABILITY, SD_OF_OTHERS = (0.5, 1.0), (0.1, 0.2)
+"""Of the logarithm: the least default, and the largest, which uniform rock gets."""
 
 
 class Spread(Settings):
@@ -93,7 +93,8 @@ class VariogramPrior(PropertyPrior):
         del self._own, self._departures
 
     def draw(self, member: int, rng: np.random.Generator) -> Array:
-        return self._fields.draw(rng).ravel()
+        """The first member starts from the given rock itself, but for the values at wells."""
+        return (self._fields.draw(rng) if member else self._fields.mean()).ravel()
 
     def apply_covariance(self, vectors: Array) -> Array:
         by_property = vectors.reshape(len(vectors), len(self.properties), -1)
@@ -130,9 +131,9 @@ class VariogramPrior(PropertyPrior):
         """By default, half the variance that the rock itself shows within its layers."""
         name = self.properties[number]
         given = self.settings.properties[name]
-        least, uniform, most = SD_OF_PERMEABILITY if name in LOGARITHMIC else SD_OF_OTHERS
+        least, most = SD_OF_PERMEABILITY if name in LOGARITHMIC else SD_OF_OTHERS
         shown = float(np.std(self._departures[number][self.grid.active]))
-        sd = given.sd or (float(np.clip(shown / np.sqrt(2), least, most)) if shown else uniform)
+        sd = given.sd or (float(np.clip(shown / np.sqrt(2), least, most)) if shown else most)
         return sd, sd / 2 if given.level_sd is None else given.level_sd
 
     def _correlations(self) -> Array:
