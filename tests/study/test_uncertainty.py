@@ -179,3 +179,16 @@ def test_a_case_gets_the_method_that_suits_it(tables, offers, method):
 def test_bad_input_names_its_cause(tables, message):
     with pytest.raises(mpshm.InputError, match=message):
         mpshm.Case(data=Blocks(), **tables)
+
+
+def test_a_run_stored_in_format_2_opens():
+    """Never write this fixture again: it stands for the runs that users keep."""
+    result, model = mpshm.load_result(FORMAT_2), Blocks("AB")
+    stored = json.loads((FORMAT_2 / "result.json").read_text())
+    assert (stored["format"], result.has_facies, result.fields) == (2, False, ("permx",))
+    for member, entry in zip(result.members, stored["members"], strict=True):
+        assert member.to_json().items() >= entry.items()
+        inputs = member.properties | member.parameters
+        assert member.fits[0].values == pytest.approx(model.values(inputs))
+        start = model.values(member.start_properties | member.start_parameters)
+        assert member.start_curves["FOPT"].values[-1] == pytest.approx(9 + start[0])
