@@ -166,7 +166,7 @@ def test_an_ensemble_has_bodies_in_the_zone_with_two_classes(sand):
     gaussian = np.exp(np.random.default_rng(0).normal(5, 1, sand.shape))
     permx = np.concatenate([np.where(sand, 1000.0, 10.0), gaussian], axis=3)
     prior, morphology = with_ensemble(permx, zones=[[1, 1], [2, 2]])
-    start = np.exp(prior.draw(3, None)).reshape(permx[3].shape)
+    start = prior.scalings["permx"].unscale(prior.draw(3, None))[0].reshape(permx[3].shape)
     found = morphology.measure(None, {"permx": start})
     assert of(found, "high permx") == of(measure_bodies(sand[3], TWO, WHOLE), "sand")
     exact = histogram_distance(permx[3], permx)
