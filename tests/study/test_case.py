@@ -153,6 +153,17 @@ def test_check_measures_the_gradient_and_the_proxy(plugins):
     assert case.terms[0].model.memory == {}
 
 
+def test_check_does_not_blame_the_gradient_for_a_kink_nearby():
+    class Kinked(RowMeans):
+        def simulate(self, properties):
+            logs = np.log10(properties["permx"])
+            held = np.clip(logs, logs.round() - 0.0025, logs.round() + 0.0025)
+            return super().simulate({"permx": 10**held})
+
+    text = "\n".join(make_case(data=[rows(Kinked)]).check())
+    assert "central differences: good. The data have kinks" in text
+
+
 def test_check_tells_a_wrong_gradient_and_a_missing_one():
     class Backwards(RowMeans):
         def simulate(self, properties):
@@ -164,5 +175,6 @@ def test_check_tells_a_wrong_gradient_and_a_missing_one():
 
     text = "\n".join(make_case(data=[rows(Backwards), rows(Quick)]).check())
     assert "central differences: poor" in text
+    assert "kinks" not in text
     assert "Gravity is ignored." in text
     assert "It gives no gradient" in text

@@ -20,6 +20,7 @@ GOOD_GRADIENT = 0.05
 USABLE_GRADIENT = 0.5
 CELL_STEP = 0.01
 """Relative."""
+SHORTER = 5
 PARAMETER_STEP = 0.03
 """In prior standard deviations."""
 SLOW_RUN = 60.0
@@ -94,10 +95,17 @@ class Trial:
         runs, slow = Differences(self._model, self._inputs, response, 0), self._seconds > SLOW_RUN
         how = "a forward difference" if slow else "central differences"
         if cells := [name for name, values in self._inputs.items() if np.ndim(values)]:
-            error = runs.slope(runs.direction(cells), CELL_STEP, central=not slow).error
+            direction, remark = runs.direction(cells), ""
+            error = runs.slope(direction, CELL_STEP, central=not slow).error
+            # A kink within the step spoils the difference. A wrong gradient is wrong at any step.
+            if error > GOOD_GRADIENT and not slow:
+                closer = runs.slope(direction, CELL_STEP / SHORTER).error
+                if closer < error / 2:
+                    remark = f" The data have kinks: {SHORTER} times as far, it is {error:.0%} off."
+                    error = closer
             yield (
                 f"The gradient takes {setup_seconds + seconds:.2g} s and is {error:.2%} off {how}: "
-                f"{_verdict(error)}."
+                f"{_verdict(error)}.{remark}"
             )
         if given := [name for name in scalars if name in gradient]:
             shift = {name: self._moved(name, (-1) ** n) for n, name in enumerate(given)}
