@@ -67,7 +67,7 @@ class Trial:
         self._seconds = seconds / max(response.simulations, 1)
         self._cost.run += self._seconds
         yield (
-            f"One run takes {self._seconds:.3g} s. A trial model has a data misfit of "
+            f"One run takes {self._seconds:,.1f} s. A trial model has a data misfit of "
             f"{number_text(model.observations.misfit(response.values))}; "
             f"{len(model.observations):,} or less is matched."
         )
@@ -104,8 +104,8 @@ class Trial:
                     remark = f" The data have kinks: {SHORTER} times as far, it is {error:.0%} off."
                     error = closer
             yield (
-                f"The gradient takes {setup_seconds + seconds:.2g} s and is {error:.2%} off {how}: "
-                f"{_verdict(error)}.{remark}"
+                f"The gradient takes {setup_seconds + seconds:,.1f} s and is {error:.2%} off "
+                f"{how}: {_verdict(error)}.{remark}"
             )
         if given := [name for name in scalars if name in gradient]:
             shift = {name: self._moved(name, (-1) ** n) for n, name in enumerate(given)}
