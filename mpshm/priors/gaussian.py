@@ -88,6 +88,12 @@ def gaussian_prior(geology: Geology) -> GaussianPrior:
     return GaussianPrior(geology.grid.shape, variogram=geology.variogram)
 
 
+def truncated(geology: Geology, field: Array) -> Array:
+    """Facies codes in the case's proportions, from the field's lowest values to its highest."""
+    levels = np.quantile(field, np.cumsum(geology.proportions())[:-1])
+    return geology.facies.codes[np.searchsorted(levels, field)]
+
+
 def _of_image(image: Array, offsets: list[Array]) -> Array:
     """The image's autocorrelation, tapered since distant lags rest on few independent pairs."""
     defined = image != UNKNOWN

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpshm.forward.contract import ForwardModel, Response
 from mpshm.forward.curves import join_curves, split_curves
-from mpshm.model.arrays import Properties
+from mpshm.model.arrays import Array, Properties
 from mpshm.model.errors import SimulationError
 
 
@@ -112,6 +112,10 @@ class Likelihood:
         matched = bool(np.all(misfits <= self.sizes))
         weighted = float(np.dot([term.weight for term in self.terms], misfits))
         return Fit(tuple(responses), misfits, float(self.weights @ misfits), weighted, matched)
+
+    def excess(self, misfits: Sequence[float] | Array) -> float:
+        """The worst term's misfit per datum. A match is 1 or less."""
+        return float(np.max(np.divide(misfits, self.sizes)))
 
     def fit_from(self, stored: Iterable[Mapping[str, Any]]) -> Fit:
         """The fit of `stored_responses`."""

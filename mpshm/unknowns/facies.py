@@ -12,7 +12,7 @@ from mpshm.geostats.two_point.fields import correlate, gaussian_field, varying_p
 from mpshm.model.arrays import UNKNOWN, Array
 from mpshm.model.geology import Geology
 from mpshm.priors.contract import Prior
-from mpshm.priors.gaussian import gaussian_prior
+from mpshm.priors.gaussian import gaussian_prior, truncated
 from mpshm.unknowns.contract import Unknown, grid_columns
 
 EDGE_WIDTH = 4.0
@@ -41,10 +41,7 @@ class FaciesPrior(Prior):
             return self._starts[member]
         if self._simulator:
             return self._simulator.draw(rng)
-        geology = self._geology
-        field = gaussian_prior(geology).draw(rng)
-        levels = np.quantile(field, np.cumsum(geology.proportions())[:-1])
-        return geology.facies.codes[np.searchsorted(levels, field)]
+        return truncated(self._geology, gaussian_prior(self._geology).draw(rng))
 
 
 class FaciesUnknown(Unknown):

@@ -73,7 +73,7 @@ class Iterate:
     @property
     def excess(self) -> float:
         """The worst term's misfit per datum. A match is 1 or less."""
-        return float(np.max(self.misfits / self.problem.likelihood.sizes))
+        return self.problem.likelihood.excess(self.misfits)
 
     def linear_problem(self, weight: float) -> LinearProblem:
         state, terms = self.state, self._linearised

@@ -301,7 +301,7 @@ class RmlMember:
     ) -> None:
         """The latest accepted model that is matched, or else the one closest to a match."""
         fit, best = self._likelihood.fit(responses), self.course.best
-        excess = float(np.max(fit.misfits / self._likelihood.sizes))
+        excess = self._likelihood.excess(fit.misfits)
         if best is None or (fit.matched and accepted) or max(excess, 1) < best["excess"]:
             self.course.best = {
                 "vector": vector,

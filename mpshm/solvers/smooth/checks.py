@@ -50,7 +50,7 @@ def why_others_cannot_be_matched(problem: Problem) -> Iterator[str]:
     for term in problem.likelihood.terms:
         model = term.model
         if fields := ", ".join(name for name in unknowns.names if name in model.properties):
-            if not (model.gradients or (term.proxy and term.proxy.gradients)):
+            if not term.has_gradient:
                 yield f"{fields} beside the facies, since model '{model.name}' gives no gradient"
             elif has_dense_data(model, problem.grid):
                 yield f"{fields} beside the facies to the dense data of model '{model.name}'"

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from mpshm.model.arrays import Array
 from mpshm.solvers.contract import Solution, State
 from mpshm.solvers.likelihood import Likelihood, stored_responses
@@ -32,7 +30,7 @@ class Scorer:
 
     def score(self, field: Array, vector: Array) -> Scored:
         fit = self._likelihood.evaluate(self._exported(field, vector))
-        excess = float(np.max(fit.misfits / self._likelihood.sizes))
+        excess = self._likelihood.excess(fit.misfits)
         return Scored(field, vector, stored_responses(fit.responses), excess)
 
     def solution(

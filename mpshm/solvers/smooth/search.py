@@ -90,7 +90,7 @@ class LinearisedSearch:
     @property
     def excess(self) -> float:
         """The worst term's misfit per datum."""
-        return float(np.max(self.misfits / self.likelihood.sizes))
+        return self.likelihood.excess(self.misfits)
 
     def sources(self) -> set[str]:
         return {"direct" if one.direct else one.source for one in self.surrogates}

@@ -8,6 +8,7 @@ import numpy as np
 from mpshm.forward.differences import rough_field
 from mpshm.model.arrays import UNKNOWN, Array, size_text
 from mpshm.model.geology import Geology
+from mpshm.priors.gaussian import truncated
 from mpshm.study.checkup.trial import Cost, Trial
 from mpshm.study.hard_data_listing import describe_hard_data
 from mpshm.study.plan import Plan
@@ -78,9 +79,7 @@ def _trial_facies(job: Job, geology: Geology) -> Array:
         piece = geology.images[0][tuple(slice(size) for size in shape)]
         codes = np.pad(piece, [(0, n) for n in np.subtract(shape, piece.shape)], "symmetric")
     else:
-        field = rough_field(shape, np.random.default_rng(job.seed))
-        levels = np.quantile(field, np.cumsum(geology.proportions())[:-1])
-        codes = geology.facies.codes[np.searchsorted(levels, field)]
+        codes = truncated(geology, rough_field(shape, np.random.default_rng(job.seed)))
     return np.where(geology.hard == UNKNOWN, codes, geology.hard)
 
 
