@@ -1,13 +1,12 @@
 """rml and es_mda on the Egg model, with its 100 realizations less the truth as the prior.
 
-Two years are seen and four forecast. Settings were chosen on truths 1 to 3 with
+Two years are seen and four forecast. Settings were chosen on truth 1 with
 `--model streamline`; the figures in the docs are for truths 10, 20 and 30.
 """
 
 import argparse
 import json
 import shutil
-import tempfile
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
@@ -17,8 +16,9 @@ import numpy as np
 
 import mpshm
 from benchmarks import scores
-from benchmarks.harness import print_table, public_data
+from benchmarks.harness import print_table, public_data, study_arguments
 from mpshm.model.arrays import Array
+from mpshm.priors.morphology.measures import histogram_distance, layer_correlation
 
 STEP, SEEN, END = 120, 720, 2160
 PRODUCERS = [f"PROD{number}" for number in range(1, 5)]
@@ -102,9 +102,9 @@ def score(result: mpshm.Result, truth: Array, prior: Array) -> tuple[float, ...]
         float(np.sqrt(np.mean(scores.z_scores(oil, truth) ** 2))),
         float(scores.z_scores(oil.sum(axis=1), truth.sum())),
         scores.crps(oil, truth),
-        float(np.mean([scores.layer_likeness(one > CHANNEL, active) for one in fields])),
+        float(np.mean([layer_correlation(one > CHANNEL, active) for one in fields])),
         float(np.mean([scores.long_share(one > CHANNEL, active) for one in fields])),
-        float(np.mean([scores.histogram_distance(f[active], prior[:, active]) for f in fields])),
+        float(np.mean([histogram_distance(f[active], prior[:, active]) for f in fields])),
     )
 
 
@@ -112,14 +112,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--truths", type=int, nargs="+", default=[10, 20, 30])
     parser.add_argument("--model", default="flow", choices=["flow", "streamline"])
-    parser.add_argument("--solver", default="{}", help="Keys of [solver], as JSON.")
     parser.add_argument("--prior", default="{}", help="Further keys of [prior], as JSON.")
-    parser.add_argument("--workers", type=int)
-    parser.add_argument("--keep", type=Path, help="A folder to keep the runs in.")
     parser.add_argument("--label", default="truth", help="Starts the names of the runs' folders.")
-    arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        print_table(HEADER, rows(arguments, arguments.keep or Path(scratch)))
+    with study_arguments(parser) as (arguments, folder):
+        print_table(HEADER, rows(arguments, folder))
 
 
 if __name__ == "__main__":

@@ -1,12 +1,15 @@
 """Timing, memory and tables for the benchmarks."""
 
+import argparse
 import multiprocessing
 import os
 import resource
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +47,17 @@ def in_fresh_process(work: Callable[..., Any], *arguments: Any) -> tuple[Any, fl
     """The result and the peak gigabytes of a module-level function, run in its own process."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
         return pool.submit(_with_peak, work, *arguments).result()
+
+
+@contextmanager
+def study_arguments(parser: argparse.ArgumentParser) -> Iterator[tuple[argparse.Namespace, Path]]:
+    """The command line, with the options that every study has; and the folder for its runs."""
+    parser.add_argument("--solver", default="{}", help="Keys of [solver], as JSON.")
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--keep", type=Path, help="A folder to keep the runs in.")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        yield arguments, arguments.keep or Path(scratch)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

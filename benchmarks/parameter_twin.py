@@ -6,7 +6,6 @@ The truth is the prior's draw for its seed, and the noise is fixed by the same s
 
 import argparse
 import json
-import tempfile
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
@@ -17,7 +16,7 @@ from scipy.interpolate import RectBivariateSpline
 
 import mpshm
 from benchmarks import scores
-from benchmarks.harness import print_table
+from benchmarks.harness import print_table, study_arguments
 
 PARAMETERS: dict[str, Any] = {
     "SEAL": {"distribution": "loguniform", "low": 0.001, "high": 1},
@@ -192,12 +191,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=["parameters", "field"], help="Or grid.")
     parser.add_argument("--truths", type=int, nargs="+", default=[1])
-    parser.add_argument("--solver", default="{}", help="Keys of [solver], as JSON.")
-    parser.add_argument("--workers", type=int)
-    parser.add_argument("--keep", type=Path, help="A folder to keep the runs in.")
-    arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = arguments.keep or Path(scratch)
+    with study_arguments(parser) as (arguments, folder):
         if arguments.cases == ["grid"]:
             header = ("Score of", "Mean on the grid", "Members'", "Sd on the grid", "Members'")
             print_table(header, grid_rows(arguments, folder))

@@ -7,7 +7,6 @@ which gives no gradient. Forecasts are each well's gas and water after the last 
 import argparse
 import json
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ import numpy as np
 import mpshm
 import mpshm_flow
 from benchmarks import scores
-from benchmarks.harness import print_table, public_data
+from benchmarks.harness import print_table, public_data, study_arguments
 from mpshm.formats.grdecl import read_grdecl
 from mpshm.model.arrays import Array
 
@@ -94,13 +93,9 @@ def rows(arguments: argparse.Namespace, folder: Path) -> Iterator[tuple[Any, ...
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("methods", nargs="*", default=["rml", "es_mda"])
-    parser.add_argument("--solver", default="{}", help="Keys of [solver], as JSON.")
-    parser.add_argument("--workers", type=int)
-    parser.add_argument("--keep", type=Path, help="A folder to keep the runs in.")
     parser.add_argument("--label", default="punq", help="Starts the names of the runs' folders.")
-    arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        print_table(HEADER, rows(arguments, arguments.keep or Path(scratch)))
+    with study_arguments(parser) as (arguments, folder):
+        print_table(HEADER, rows(arguments, folder))
 
 
 if __name__ == "__main__":

@@ -20,16 +20,6 @@ def crps(members: Array, truth: Array) -> float:
     return float(np.sum(np.abs(members - truth).mean(axis=0) - spread) / np.sum(truth))
 
 
-def layer_likeness(channel: Array, active: Array) -> float:
-    """The correlation of the channel indicator between neighbouring layers."""
-    return measures.layer_correlation(channel, active)
-
-
 def long_share(channel: Array, active: Array) -> float:
     """The share of channel cells in 8-connected bodies of a layer that span `LONG_BODY` cells."""
     return measures.long_share(*measures.plane_bodies(channel & active), LONG_BODY)
-
-
-def histogram_distance(values: Array, prior: Array) -> float:
-    """The Kolmogorov-Smirnov distance of two samples."""
-    return measures.histogram_distance(values, prior)
