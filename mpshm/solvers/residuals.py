@@ -1,5 +1,7 @@
 """Residuals on a scale on which well data are nearly linear in log permeability."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mpshm.model.arrays import Array
@@ -7,6 +9,21 @@ from mpshm.model.observations import Observations
 
 LINEAR_SHARE = 0.5
 """Of the largest value of a series that starts from zero: below it, the scale is linear."""
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """The derivative of the residuals by the simulated values."""
+
+    diagonal: Array
+
+    def pull(self, weights: Array) -> Array:
+        """`(..., N)` weights of the residuals, as weights of the values."""
+        return weights * self.diagonal
+
+    def push(self, changes: Array) -> Array:
+        """`(N, ...)` changes of the values, such as a Jacobian, as changes of the residuals."""
+        return (changes.T * self.diagonal.astype(changes.dtype)).T
 
 
 class ResidualScale:
@@ -24,13 +41,13 @@ class ResidualScale:
         self._centre = np.arcsinh(scaled)
         self._stretch = np.hypot(1, scaled) * self._thresholds / observations.errors
 
-    def residuals(self, values: Array, logarithmic: bool) -> tuple[Array, Array]:
+    def residuals(self, values: Array, logarithmic: bool) -> tuple[Array, Slopes]:
         """The residuals in units of the errors, and their slopes by the values."""
         if not (logarithmic and self.applies):
-            return self._observed.residuals(values), 1 / self._observed.errors
+            return self._observed.residuals(values), Slopes(1 / self._observed.errors)
         scaled = values / self._thresholds
         slopes = self._stretch / (np.hypot(1, scaled) * self._thresholds)
-        return self._stretch * (np.arcsinh(scaled) - self._centre), slopes
+        return self._stretch * (np.arcsinh(scaled) - self._centre), Slopes(slopes)
 
     def values(self, residuals: Array, logarithmic: bool) -> Array:
         """The values that have these residuals."""

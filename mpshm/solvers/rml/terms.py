@@ -11,7 +11,7 @@ from mpshm.model.errors import SimulationError
 from mpshm.solvers.contract import Problem
 from mpshm.solvers.likelihood import DataTerm
 from mpshm.solvers.low_rank import data_basis
-from mpshm.solvers.residuals import ResidualScale
+from mpshm.solvers.residuals import ResidualScale, Slopes
 from mpshm.solvers.rml.settings import RmlTuning
 from mpshm.solvers.sensitivities import difference, gradients_of, parameters_to_difference
 
@@ -105,16 +105,17 @@ class LinearisedTerm:
     def misfit_and_gradient(self, vector: Array, weight: float) -> tuple[float, Array]:
         """Of a direct term, for one run."""
         response = self.run(vector)
-        perturbed = self.perturbed(self.values_of(response), weight)
-        slopes = np.sqrt(weight * self.term.weight) / self.observed.errors
-        return 0.5 * float(perturbed @ perturbed), self._rows(
-            vector, response, slopes, perturbed[None]
-        )[0]
+        values = self.values_of(response)
+        perturbed, slopes = self.perturbed(values, weight), self._scale.residuals(values, False)[1]
+        weights = np.sqrt(weight * self.term.weight) * perturbed[None]
+        return 0.5 * float(perturbed @ perturbed), self._rows(vector, response, slopes, weights)[0]
 
-    def _rows(self, vector: Array, response: Response, slopes: Array, basis: Array | None) -> Array:
-        weights = None if basis is None else basis * slopes
-        gradients = gradients_of(response, weights, len(slopes))
-        rows = self._unknowns.pullback(vector, gradients, len(slopes if basis is None else basis))
+    def _rows(
+        self, vector: Array, response: Response, slopes: Slopes, basis: Array | None
+    ) -> Array:
+        weights, count = None if basis is None else slopes.pull(basis), len(self.observed)
+        gradients = gradients_of(response, weights, count)
+        rows = self._unknowns.pullback(vector, gradients, count if basis is None else len(basis))
         for position in parameters_to_difference(self._unknowns, self.model, gradients).values():
             size = self._tuning.difference_step
             change = difference(
@@ -122,7 +123,7 @@ class LinearisedTerm:
             )
             rows[:, position] = change if weights is None else weights @ change
         if basis is None:
-            rows *= slopes[:, None].astype(np.float32)
+            rows = slopes.push(rows)
         if not np.isfinite(rows.sum(dtype=float)):
             raise SimulationError(f"Model '{self.model.name}' gave gradients that are not finite.")
         return rows

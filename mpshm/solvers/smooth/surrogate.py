@@ -12,7 +12,7 @@ from mpshm.model.errors import SimulationError
 from mpshm.priors.gaussian import GaussianPrior
 from mpshm.solvers.likelihood import DataTerm, Likelihood
 from mpshm.solvers.low_rank import data_basis
-from mpshm.solvers.residuals import ResidualScale
+from mpshm.solvers.residuals import ResidualScale, Slopes
 from mpshm.solvers.sensitivities import difference, gradients_of, parameters_to_difference
 from mpshm.solvers.smooth.continuous import ContinuousUnknowns
 from mpshm.solvers.smooth.ensemble import MEMBERS, estimate_rows, sample
@@ -88,7 +88,7 @@ class Surrogate:
     def _update(self, **changes: Any) -> None:
         self.state = replace(self.state, **changes)
 
-    def _residuals(self, values: Array) -> tuple[Array, Array]:
+    def _residuals(self, values: Array) -> tuple[Array, Slopes]:
         """The residuals before the offset, and their slopes in the values."""
         return self._scale.residuals(values, logarithmic=not self.direct)
 
@@ -192,16 +192,16 @@ class Surrogate:
         """Returns the rows' gradients by the case's continuous inputs."""
         response, slopes = trial.response, self._residuals(trial.response.values)[1]
         basis = None if response.jacobian and not response.pullback_many else self._basis(trial)
-        weights, scales = None, slopes.astype(np.float32)
-        if basis is not None or not response.jacobian:
-            weights = np.diag(slopes) if basis is None else basis * slopes
-            scales = np.ones(len(weights), np.float32)
-        gradients = gradients_of(response, weights, self.size)
-        rows = self._mixture.to_mixed_gradient(gradients, trial.mixed, len(scales))
-        rows *= scales.reshape(-1, 1, 1, 1, 1)
-        self._update(rows=self._finite(rows).reshape(len(rows), -1), basis=basis)
+        count = self.size if basis is None else len(basis)
+        gradients = gradients_of(response, None if basis is None else slopes.pull(basis), self.size)
+        rows = self._mixture.to_mixed_gradient(gradients, trial.mixed, count)
         names = [name for name in self._continuous.stated.names if name in gradients]
-        return {name: np.transpose(np.transpose(gradients[name]) * scales) for name in names}
+        continuous = {name: gradients[name] for name in names}
+        if basis is None:
+            rows = slopes.push(rows)
+            continuous = {name: slopes.push(np.asarray(one)) for name, one in continuous.items()}
+        self._update(rows=self._finite(rows).reshape(len(rows), -1), basis=basis)
+        return continuous
 
     def _take_continuous_rows(
         self, trial: Trial, gradients: Properties, spare_runs: Callable[[], float]
@@ -269,11 +269,11 @@ class Surrogate:
 
     def _predict_by_run(self, mixed: Array) -> Prediction:
         response, basis = self._run(mixed, self.state.vector), self.state.basis
-        residuals = self.residuals(response.values)
+        residuals, slopes = self.residuals(response.values), self._residuals(response.values)[1]
 
         def gradient(change: Array) -> Array:
             assert response.pullback and basis is not None
-            gradients = response.pullback((residuals + change @ basis) / self._observed.errors)
+            gradients = response.pullback(slopes.pull(residuals + change @ basis))
             return self._mixture.to_mixed_gradient(gradients, mixed)
 
         return Prediction(0.5 * float(residuals @ residuals), self.combined(residuals), gradient)
