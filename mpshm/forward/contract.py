@@ -115,6 +115,13 @@ class ForwardModel(ABC):
         """Run exactly what `export` writes. No gradient is wanted; reported misfits use this."""
         return self.simulate(properties)
 
+    def evaluate_with_gradients(self, properties: Properties) -> Response:
+        """As `evaluate`, with such gradients as that run can give. They may be approximate.
+
+        If there are any, `rml` steps by these runs, and needs no other to score its result.
+        """
+        return self.evaluate(properties)
+
     def export(self, properties: Properties, folder: Path) -> None:  # noqa: B027
         """Write the model into a member's folder in the simulator's own form."""
 

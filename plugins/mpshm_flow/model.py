@@ -1,7 +1,7 @@
 """The `flow` forward model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mpshm import Context, Curve, ForwardModel, Response, SimulationError
-from mpshm.deck import PROPERTIES, ObservedDeck, scratch_folder
+from mpshm.deck import PROPERTIES, ObservedDeck, Summary, scratch_folder
 from mpshm.numerics import Array
 from mpshm_flow import coverage
 from mpshm_flow.runner import Runner
@@ -55,12 +55,21 @@ class Flow(ForwardModel):
     def evaluate(self, properties: Mapping[str, Array]) -> Response:
         with scratch_folder() as folder:
             case = self._bound.stage(folder, properties, three_phase=self._runner.three_phase)
-            summary = self._runner.run(case, self._bound.report_days[-1])
-        values, held_out, curves = self._bound.results(summary)
-        if not self._time_grid.known:
-            self._time_grid.start(summary)
-        curves_by_key = {key: Curve(*curve) for key, curve in curves.items()}
-        return Response(values, held_out=held_out, curves=curves_by_key)
+            return self._reported(self._runner.run(case, self._bound.report_days[-1]))
+
+    def evaluate_with_gradients(self, properties: Mapping[str, Array]) -> Response:
+        """The adjoint takes each report step as one time step, however Flow divided it."""
+        if self._obstacle:
+            return self.evaluate(properties)
+        from mpshm_flow.physics.trajectory import Trajectory
+
+        (bound, given), days = self._bound.at(properties), self._bound.report_days
+        with scratch_folder() as folder:
+            three_phase = self._runner.three_phase
+            case = self._bound.stage(folder, properties, three_phase=three_phase, restarts=True)
+            reported = self._reported(self._runner.run(case, days[-1]))
+            run = Trajectory(bound.deck, given, case, days, cut=[])
+        return self._with_gradients(reported, run, properties)
 
     def simulate(self, properties: Mapping[str, Array]) -> Response:
         if self._obstacle:
@@ -73,16 +82,7 @@ class Flow(ForwardModel):
         except SimulationError as error:
             error.simulations += pilots
             raise
-        derivatives = self._derivatives(run, properties)
-        return FlowResponse(
-            values,
-            pullback=derivatives.pullback,
-            jacobian=derivatives.jacobian,
-            pullback_many=derivatives.pullback_many,
-            simulations=1 + pilots,
-            run=run,
-            derivatives=derivatives,
-        )
+        return self._with_gradients(Response(values, simulations=1 + pilots), run, properties)
 
     def export(self, properties: Mapping[str, Array], folder: Path) -> None:
         self._bound.export(folder, properties, three_phase=self._runner.three_phase)
@@ -120,6 +120,25 @@ class Flow(ForwardModel):
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_closeness"}
+
+    def _reported(self, summary: Summary) -> Response:
+        values, held_out, curves = self._bound.results(summary)
+        if not self._time_grid.known:
+            self._time_grid.start(summary)
+        curves_by_key = {key: Curve(*curve) for key, curve in curves.items()}
+        return Response(values, held_out=held_out, curves=curves_by_key)
+
+    def _with_gradients(
+        self, response: Response, run: "Trajectory", inputs: Mapping[str, Array]
+    ) -> FlowResponse:
+        derivatives = self._derivatives(run, inputs)
+        response = replace(
+            response,
+            pullback=derivatives.pullback,
+            jacobian=derivatives.jacobian,
+            pullback_many=derivatives.pullback_many,
+        )
+        return FlowResponse(**vars(response), run=run, derivatives=derivatives)
 
     def _run_pilot(self, properties: Mapping[str, Array]) -> None:
         last, three_phase = self._days.max(), self._runner.three_phase
