@@ -18,6 +18,7 @@ from mpshm.deck.physics import (
 from mpshm.deck.process import error_lines, run_command, scratch_folder
 from mpshm.deck.refusals import raise_refusal, refused_keywords
 from mpshm.deck.rock import PROPERTIES
+from mpshm.deck.runner import DeckRunner
 from mpshm.deck.schedule import Entry
 from mpshm.deck.settings import DeckSettings
 from mpshm.deck.summary import Summary, read_summary
@@ -30,6 +31,7 @@ __all__ = [
     "Aquifers",
     "Connection",
     "Deck",
+    "DeckRunner",
     "DeckSettings",
     "Entry",
     "Fluids",

@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from mpshm.model import settings as tables
 from mpshm.model.arrays import Array, Properties
@@ -15,6 +16,8 @@ from mpshm.model.observations import Observations
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from mpshm.deck import DeckRunner
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,8 @@ class ForwardModel(ABC):
     """Whether responses carry a pullback or a Jacobian."""
     proxy_for: ClassVar[tuple[str, ...]] = ()
     """Models that this one approximates cheaply. It is built from the settings they share."""
+    deck_runner: "ClassVar[type[DeckRunner] | None]" = None
+    """For a model that runs decks: what `mpshm forecast` runs other decks with."""
 
     properties: tuple[str, ...] = ()
     """The cell properties it can read. `simulate` gets those that the case matches."""
@@ -124,6 +129,12 @@ class ForwardModel(ABC):
 
     def export(self, properties: Properties, folder: Path) -> None:  # noqa: B027
         """Write the model into a member's folder in the simulator's own form."""
+
+    def with_observations(self, observations: Observations, held_out: Observations | None) -> Self:
+        """A copy in which other values were observed at the same places, for `mpshm validate`."""
+        twin = copy(self)
+        twin.observations, twin.held_out = observations, held_out
+        return twin
 
     def input_files(self) -> list[Path]:
         """Every file that was read, so that a resumed run notices a change."""

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _SHARED = (
     *("name", "Settings", "gradients", "properties", "grid", "observations", "held_out"),
-    *("own_properties", "least_pore_share", "dense_data"),
+    *("own_properties", "least_pore_share", "dense_data", "deck_runner"),
 )
 
 
@@ -115,7 +115,7 @@ class TemplatedModel(ForwardModel):
                 raise SimulationError(
                     f"With {shown} the settings are invalid. {error}", 0
                 ) from None
-            ours, theirs = self.observations, model.observations
+            ours, theirs = self._central.observations, model.observations
             if not np.array_equal([ours.values, ours.errors], [theirs.values, theirs.errors]):
                 raise InputError(
                     f"{self._where}: with {shown} the observations or their errors change. "

@@ -36,6 +36,7 @@ class Flow(ForwardModel):
     Settings = FlowSettings
     gradients = True
     properties = PROPERTIES
+    deck_runner = Runner
 
     def __init__(self, settings: FlowSettings, context: Context) -> None:
         super().__init__(settings, context)

@@ -3,66 +3,48 @@
 import shutil
 import sys
 import time
-from functools import partial
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 
-from mpshm import InputError, SimulationError
-from mpshm.deck import (
-    Deck,
-    ObservedDeck,
-    Summary,
-    error_lines,
-    flow_version,
-    raise_refusal,
-    read_summary,
-    run_command,
-)
-from mpshm_flow.settings import FlowSettings
+from numpy.typing import ArrayLike
 
-_WAYS_ON = (
-    'pass Flow an option, as in arguments = ["--parsing-strictness=low"], '
-    'or name another Flow, as in executable = "flow"'
-)
+from mpshm import InputError
+from mpshm.deck import Deck, DeckRunner, ObservedDeck, Summary, flow_version
+from mpshm_flow.settings import FlowSettings
 
 LEAST_PATIENCE = 600.0
 PATIENCE = 50
 """With no `timeout`, a run has hung once it takes this many times the longest before it."""
 
 
-class Runner:
-    """`three_phase` tells whether a two-phase deck must be staged with an inert third phase."""
+class Runner(DeckRunner):
+    """The bundled Flow needs three phases; an executable does not."""
+
+    ways_on = (
+        'pass Flow an option, as in arguments = ["--parsing-strictness=low"], '
+        'or name another Flow, as in executable = "flow"'
+    )
 
     def __init__(self, settings: FlowSettings, deck: Deck) -> None:
-        self._settings, self._deck = settings, deck
+        super().__init__(settings, deck)
         self.three_phase = settings.executable is None
         self._simulator = "" if settings.executable else _bundled_simulator(deck)
         self._longest: dict[tuple[str, ...], float] = {}
 
-    def run(
-        self, case: Path, last_day: float | None = None, options: tuple[str, ...] = ()
-    ) -> Summary:
-        """Run a staged deck in its folder. Raises `SimulationError` if it ends too soon.
-
-        `options` overrule the case's `arguments`. What Flow refuses to read is an `InputError`.
-        """
+    def run(self, case: Path, days: ArrayLike = (), options: tuple[str, ...] = ()) -> Summary:
+        """`options` overrule the case's `arguments`."""
         threads, began = self._settings.threads, time.monotonic()
         # Flow refuses an option that is given twice.
         named = {word.partition("=")[0]: word for word in (*self._settings.arguments, *options)}
-        log = run_command(
+        summary = self.run_program(
             [*self._program(), case.name, f"--threads-per-process={threads}", *named.values()],
-            case.parent,
+            case,
+            days,
             timeout=self._settings.timeout or self._patience(options),
             env={"OMP_NUM_THREADS": str(threads)},
             name="Flow",
-            on_failure=partial(raise_refusal, staged=case, deck=self._deck, ways=_WAYS_ON),
         )
-        try:
-            summary = read_summary(case)
-            summary.steps([last_day] if last_day else [])
-        except SimulationError as error:
-            raise SimulationError(f"Flow did not finish. {error}\n{error_lines(log)}") from None
         self._longest[options] = max(self._longest.get(options, 0), time.monotonic() - began)
         return summary
 
