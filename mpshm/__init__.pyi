@@ -5,6 +5,7 @@ from .forward.contract import Context as Context
 from .forward.contract import Curve as Curve
 from .forward.contract import ForwardModel as ForwardModel
 from .forward.contract import Response as Response
+from .forward.deck_model import DeckModel as DeckModel
 from .forward.manager import forward_model as forward_model
 from .forward.manager import register as register
 from .model.errors import InputError as InputError
@@ -18,6 +19,8 @@ from .model.notes import note as note
 from .model.observations import Observations as Observations
 from .model.settings import InputFile as InputFile
 from .model.settings import Settings as Settings
+from .model.states import StateOffer as StateOffer
+from .model.states import StateWeights as StateWeights
 from .model.variogram import Variogram as Variogram
 from .priors.contract import PriorContext as PriorContext
 from .priors.contract import PropertyPrior as PropertyPrior

@@ -1,7 +1,7 @@
 """Places observations in a deck's schedule."""
 
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from mpshm.formats.reading import Reading, ReportStep
 from mpshm.model.arrays import Array
 from mpshm.model.errors import InputError
 from mpshm.model.notes import note
+from mpshm.model.states import day_text
 
 _PRINTED_PRECISION = 2e-6
 """A run summary prints seven digits of a time."""
@@ -34,20 +35,21 @@ def in_schedule(readings: list[Reading], deck: Deck, source: str) -> list[Readin
     outside = (days <= 0) | (days > end)
     for index in np.flatnonzero(outside & ~exported)[:1]:
         reading = readings[index]
-        what = f"{reading.where}: {reading.key} at {_time_text(asked[index], deck)}"
+        what = f"{reading.where}: {reading.key} at {day_text(asked[index], deck.start)}"
         if days[index] > end:
             raise InputError(
-                f"{what} is past the end of the schedule, {_time_text(end, deck)}. "
+                f"{what} is past the end of the schedule, {day_text(end, deck.start)}. "
                 "Extend the schedule, or remove the observation."
             )
         raise InputError(
-            f"{what} is not after the deck's START, {_time_text(0, deck)}. "
+            f"{what} is not after the deck's START, {day_text(0, deck.start)}. "
             "A value belongs to the end of the interval that it covers; move or remove it."
         )
     if outside.any():
         note(
-            f"{source}: values at or before START, {_time_text(0, deck)}, or after the schedule's "
-            f"end, {_time_text(end, deck)}, are passed over: {outside.sum():,} of {len(days):,}."
+            f"{source}: values at or before START, {day_text(0, deck.start)}, or after the "
+            f"schedule's end, {day_text(end, deck.start)}, are passed over: {outside.sum():,} of "
+            f"{len(days):,}."
         )
     rows = zip(readings, days.tolist(), outside, strict=True)
     return [replace(reading, time=day) for reading, day, skipped in rows if not skipped]
@@ -66,14 +68,6 @@ def _day(reading: Reading, deck: Deck) -> float:
     return float(deck.report_days[reading.time.number - 1]) if reading.time.number else 0.0
 
 
-def _time_text(day: float, deck: Deck) -> str:
-    try:
-        moment = (deck.start + timedelta(seconds=round(day * DAY))).isoformat(" ")
-    except (OverflowError, ValueError):
-        return f"day {day:g}"
-    return f"{moment.removesuffix(' 00:00:00')} (day {day:g})"
-
-
 def held_out(days: Array, after: float | date | None, deck: Deck) -> Array:
     """Which of these days lie after the case's `hold_out_after`."""
     if after is None:
@@ -84,8 +78,8 @@ def held_out(days: Array, after: float | date | None, deck: Deck) -> Array:
     later = days > after + 1 / DAY
     if later.all() or not later.any():
         raise InputError(
-            f"hold_out_after is {_time_text(after, deck)}, which leaves nothing to "
+            f"hold_out_after is {day_text(after, deck.start)}, which leaves nothing to "
             f"{'match' if later.all() else 'hold out'}. The observations run from "
-            f"{_time_text(days.min(), deck)} to {_time_text(days.max(), deck)}."
+            f"{day_text(days.min(), deck.start)} to {day_text(days.max(), deck.start)}."
         )
     return later

@@ -41,11 +41,28 @@ class ObservedDeck:
         self.deck = deck_from(source, strict, parameters, settings.relative_permeability)
         self.grid = self.deck.grid
         self.observations, self.held_out, self._files = gather(settings, self.deck, strict)
-        parts = [_columns(part) for part in (self.observations, self.held_out) if part]
+        self.summary_data, self.summary_held_out = self.observations, self.held_out
+        self.state_days: dict[float, float] = {}
+        """For each day whose states are wanted, the report day that gives them; 0 is the start."""
+        parts = [_columns(part) for part in (self.summary_data, self.summary_held_out) if part]
         self.days: Array = np.unique(np.concatenate([days for _, days in parts]))
         self.report_days = self.deck.report_days_with(self.days)
         observed = [key for keys, _ in parts for key in keys]
         self.curve_keys = tuple(dict.fromkeys([*observed, *self._field_keys()]))
+
+    @property
+    def last_day(self) -> float:
+        """The day that a run must reach for the matched data and the states."""
+        return float(max([*_columns(self.summary_data)[1], *self.state_days.values()]))
+
+    def with_states(self, days: Iterable[float]) -> "ObservedDeck":
+        """The same, with a report step for the states at each of these days."""
+        bound, days = copy(self), list(days)
+        reported = self.deck.snap(days)
+        bound.state_days = self.state_days | dict(zip(days, reported.tolist(), strict=True))
+        bound.days = np.union1d(self.days, reported[reported > 0])
+        bound.report_days = self.deck.report_days_with(bound.days)
+        return bound
 
     def input_files(self) -> list[Path]:
         return [*self.deck.files, *self._files]
@@ -122,10 +139,10 @@ class ObservedDeck:
             for key in self.curve_keys
             if key in summary
         }
-        values = _simulated(self.observations, summary)
-        if self.held_out is None or days[-1] < self.days[-1]:
+        values = _simulated(self.summary_data, summary)
+        if self.summary_held_out is None or days[-1] < self.days[-1]:
             return values, None, curves
-        return values, _simulated(self.held_out, summary), curves
+        return values, _simulated(self.summary_held_out, summary), curves
 
     def check_staging(
         self, run: Simulator, *, three_phase: bool = False, two_phase_run: Simulator | None = None

@@ -1,9 +1,10 @@
 """What a forward model is: `simulate`, and whatever else it can offer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
@@ -13,6 +14,7 @@ from mpshm.model.arrays import Array, Properties
 from mpshm.model.facies import FaciesSet
 from mpshm.model.grid import Grid
 from mpshm.model.observations import Observations
+from mpshm.model.states import StateOffer, States, StateWeights
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,6 +44,18 @@ class Response:
     held_out:       values in the order of the model's held-out observations.
     curves:         time series by key, for the report and for forecasts.
     simulations:    how many runs this took, pilots and repeats included.
+
+    From a model that offers states:
+
+    states:                `{day: {state: (nx, ny, nz)}}`, for each of its `offered_days`.
+    pullback_from_states:  `(k, N)` weights of its own values, and `StateWeights` -> as
+                           `pullback_many`, for the k sums of both.
+
+    From a model that reads them, whose other derivatives hold the states fixed:
+
+    pullback_to_states:    weights `(k, N)` and an index n of `state_days` ->
+                           `{state: (k, nx, ny, nz)}`, the gradients by that day's states. A state
+                           with none may be left out.
     """
 
     values: Array
@@ -51,6 +65,9 @@ class Response:
     held_out: Array | None = None
     curves: Mapping[str, Curve] = field(default_factory=dict)
     simulations: int = 1
+    states: States = field(default_factory=dict)
+    pullback_from_states: Callable[[Array, StateWeights], Properties] | None = None
+    pullback_to_states: Callable[[Array, int], Properties] | None = None
 
 
 @dataclass(frozen=True)
@@ -58,13 +75,15 @@ class Context:
     """What the rest of the case tells a forward model; any part may be absent.
 
     `parameters` holds the median of each parameter's prior. `properties` names the cell properties
-    that are matched, where that is known before the model is built.
+    that are matched, where that is known before the model is built. `states` is the offer of the
+    case's simulator.
     """
 
     grid: Grid | None = None
     facies: FaciesSet | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)
     properties: tuple[str, ...] = ()
+    states: StateOffer | None = None
 
     def __post_init__(self) -> None:
         if self.facies and not self.properties:
@@ -104,6 +123,16 @@ class ForwardModel(ABC):
     observations: Observations
     held_out: Observations | None = None
     """Observations that are scored as a forecast and never matched."""
+    start_date: datetime | None = None
+    """The date of day 0, for the report's time axes."""
+    state_offer: StateOffer | None = None
+    """Set by a model that can give its states to others."""
+    offered_days: tuple[float, ...] = ()
+    """The days whose states its responses hold."""
+    state_days: tuple[float, ...] = ()
+    """The days whose states it reads from another model. `simulate` and `evaluate` then get each
+    state among the properties, as a `(days, nx, ny, nz)` array. A datum with a day in
+    `observations.days` must depend on no later state."""
 
     def __init__(self, settings: Any, context: Context) -> None:
         self.settings = settings
@@ -127,6 +156,10 @@ class ForwardModel(ABC):
         """
         return self.evaluate(properties)
 
+    def offer_states(self, days: Iterable[float]) -> None:
+        """Give the states at these days too. It is called before the first run."""
+        self.offered_days = tuple(sorted({*self.offered_days, *map(float, days)}))
+
     def export(self, properties: Properties, folder: Path) -> None:  # noqa: B027
         """Write the model into a member's folder in the simulator's own form."""
 
@@ -135,6 +168,9 @@ class ForwardModel(ABC):
         twin = copy(self)
         twin.observations, twin.held_out = observations, held_out
         return twin
+
+    def export_values(self, values: Array, folder: Path) -> None:  # noqa: B027
+        """Write what a member gives for the observations into its folder, in the data's form."""
 
     def input_files(self) -> list[Path]:
         """Every file that was read, so that a resumed run notices a change."""

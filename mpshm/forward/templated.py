@@ -1,6 +1,6 @@
 """A forward model whose settings hold `<NAME>`: it is built anew for each set of values."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mpshm.forward.contract import Context, ForwardModel, Response
-from mpshm.model.arrays import Properties
+from mpshm.model.arrays import Array, Properties
 from mpshm.model.errors import InputError, SimulationError
 from mpshm.model.notes import collected_notes
 from mpshm.model.placeholders import fill_setting, names_in
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _SHARED = (
     *("name", "Settings", "gradients", "properties", "grid", "observations", "held_out"),
     *("own_properties", "least_pore_share", "dense_data", "deck_runner"),
+    *("start_date", "state_offer", "state_days"),
 )
 
 
@@ -68,12 +69,20 @@ class TemplatedModel(ForwardModel):
     def simulate(self, properties: Properties) -> Response:
         model, inputs = self._at(properties)
         response = model.simulate(inputs)
-        derivatives = ("pullback", "jacobian", "pullback_many")
+        derivatives = ("pullback", "jacobian", "pullback_many", "pullback_from_states")
         return replace(response, **{n: self._partial(getattr(response, n)) for n in derivatives})
 
     def evaluate(self, properties: Properties) -> Response:
         model, inputs = self._at(properties)
         return model.evaluate(inputs)
+
+    def offer_states(self, days: Iterable[float]) -> None:
+        super().offer_states(days)
+        for model in {self._central, self._latest}:
+            model.offer_states(self.offered_days)
+
+    def export_values(self, values: Array, folder: Path) -> None:
+        self._central.export_values(values, folder)
 
     def export(self, properties: Properties, folder: Path) -> None:
         model, inputs = self._at(properties)
@@ -100,7 +109,10 @@ class TemplatedModel(ForwardModel):
         own = self._kind.Settings.own_placeholders
         table = {k: v if k in own else fill_setting(v, values) for k, v in self._table.items()}
         settings = self._kind.Settings.from_table(table, self._where, self._folder)
-        return self._kind(settings, self._context)
+        model = self._kind(settings, self._context)
+        if self.offered_days:
+            model.offer_states(self.offered_days)
+        return model
 
     def _at(self, inputs: Properties) -> tuple[ForwardModel, Properties]:
         """The model at the parameters among the inputs, and the inputs that it reads itself."""
@@ -116,7 +128,8 @@ class TemplatedModel(ForwardModel):
                     f"With {shown} the settings are invalid. {error}", 0
                 ) from None
             ours, theirs = self._central.observations, model.observations
-            if not np.array_equal([ours.values, ours.errors], [theirs.values, theirs.errors]):
+            same = np.array_equal([ours.values, ours.errors], [theirs.values, theirs.errors])
+            if not same or tuple(model.state_days) != tuple(self.state_days):
                 raise InputError(
                     f"{self._where}: with {shown} the observations or their errors change. "
                     "A parameter may only change what is simulated."
