@@ -22,6 +22,7 @@ from .model.settings import Settings as Settings
 from .model.states import StateOffer as StateOffer
 from .model.states import StateWeights as StateWeights
 from .model.variogram import Variogram as Variogram
+from .model.whitening import Whitening as Whitening
 from .priors.contract import PriorContext as PriorContext
 from .priors.contract import PropertyPrior as PropertyPrior
 from .priors.gaussian import GaussianPrior as GaussianPrior

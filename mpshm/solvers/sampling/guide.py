@@ -21,7 +21,7 @@ def _from_positions(model: ForwardModel, response: Response, shape: Shape) -> Ar
     placed = np.zeros(1, bool) if cells is None else np.isfinite(cells).all(axis=1)
     if cells is None or not placed.any():
         return None
-    squares = model.observations.residuals(response.values)[placed] ** 2
+    squares = model.observations.whitened(response.values)[placed] ** 2
     at = np.clip(np.rint(cells[placed]).astype(int), 0, np.array(shape) - 1)
     sums, counts = np.zeros(shape), np.zeros(shape)
     np.add.at(sums, tuple(at.T), squares)

@@ -4,6 +4,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 from scipy import ndimage
 
+from mpshm.forward.differences import pullback_of
 from mpshm.model.arrays import UNKNOWN, Array
 from mpshm.model.errors import InputError
 from mpshm.model.settings import Settings
@@ -89,23 +90,17 @@ class _Objective:
         self.fit = likelihood.fit(responses)
         value, gradient = 0.0, np.zeros(mixed.shape)
         for index, (term, response) in enumerate(zip(likelihood.terms, responses, strict=True)):
-            observed = term.model.observations
-            residuals = observed.residuals(response.values)
+            residuals, slopes = term.model.observations.linearised(response.values)
             if widen is not None:
                 self.widths[index] = np.maximum(widen * np.abs(residuals) / DAMPED_RESIDUAL, 1)
             weights = likelihood.weights[index] * residuals / self.widths[index] ** 2
             value += 0.5 * float(weights @ residuals)
-            if response.pullback:
-                gradients = response.pullback(weights / observed.errors)
-            elif response.jacobian:
-                rows = response.jacobian()
-                gradients = {n: np.tensordot(weights / observed.errors, rows[n], 1) for n in rows}
-            else:
+            if (pullback := pullback_of(response)) is None:
                 raise InputError(
                     f"The thesis method needs gradients, which model '{term.model.name}' does not "
                     'give. Use method = "linearised".'
                 )
-            gradient += mixture.to_mixed_gradient(gradients, mixed)
+            gradient += mixture.to_mixed_gradient(pullback(slopes.pull(weights)), mixed)
         return value, to_scaled(to_field(gradient))
 
     def __call__(self, scaled: Array, widen: bool | None = None) -> tuple[float, Array]:

@@ -7,6 +7,7 @@ from mpshm.geostats.inversion.traces import Score, mismatch
 from mpshm.geostats.two_point.simulators import indicator_variogram
 from mpshm.model.arrays import Array, Properties
 from mpshm.model.errors import InputError
+from mpshm.model.notes import note
 from mpshm.model.settings import InputFile, Settings
 from mpshm.priors.probability import log_prior
 from mpshm.solvers.contract import Journal, Problem, Progress, Solution
@@ -36,6 +37,12 @@ def check(problem: Problem, settings: TraceSettings) -> None:
                 f"[solver] method: '{NAME}' needs data that depend on one grid column each, such "
                 f"as seismic traces, and those of '{term.model.name}' do not. Choose another "
                 "method, or remove that [[data]] table."
+            )
+        whitening = term.model.observations.whitening
+        if whitening is not None and not hasattr(whitening, "part"):
+            note(
+                f"'{NAME}' picks each column as if the errors of '{term.model.name}' were "
+                "independent. The reported misfit counts their correlation."
             )
 
 
@@ -99,11 +106,15 @@ def _best(
     for term, weight in zip(likelihood.terms, likelihood.weights, strict=True):
         answer = term.model.column_data(i, j, readable(term.model, candidates))
         if answer is not None and len(answer[1]):
-            data = term.model.observations
-            errors = data.errors[answer[1]]
-            synthetic, observed = answer[0] / errors, data.values[answer[1]] / errors
-            scores += weight * mismatch(synthetic, observed, score)
-            misfits += mismatch(synthetic, observed, "squared")
-            size += len(observed)
+            data = term.model.observations.part(answer[1])
+            synthetic, observed = answer[0] / data.errors, data.values / data.errors
+            whitened = synthetic, observed
+            if data.error_model is not None:
+                whitened = data.error_model.whiten_rows(answer[0]), np.zeros(len(data))
+            # A correlation coefficient is no likelihood, and compares the traces as they are.
+            compared = (synthetic, observed) if score == "correlation" else whitened
+            scores += weight * mismatch(*compared, score)
+            misfits += mismatch(*whitened, "squared")
+            size += len(data)
     best = int(np.argmin(np.where(np.isnan(scores), np.inf, scores)))
     return best, float(misfits[best]), size

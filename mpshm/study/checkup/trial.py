@@ -88,7 +88,7 @@ class Trial:
             yield "It gives no gradient, so a match relies on an ensemble of runs."
             yield from self._differenced(scalars, response)
             return
-        weights = observed.residuals(response.values) / observed.errors
+        weights = observed.misfit_gradient(response.values)
         gradient, seconds = _timed(lambda: pullback(weights))
         # With a proxy, the method takes its gradients from that.
         self._cost.gradient += 0.0 if self._term.proxy else setup_seconds + seconds

@@ -11,6 +11,7 @@ from mpshm.model.geology import Geology
 from mpshm.model.grid import Grid
 from mpshm.model.observations import Observations
 from mpshm.solvers.likelihood import DataTerm
+from mpshm.study.store.error_models import describe_errors, restore_observations
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def describe_term(term: DataTerm) -> dict[str, Any]:
         "observations": _describe_observations(term.model.observations),
         "held_out": _describe_observations(term.model.held_out),
         "proxy": term.proxy.name if term.proxy else None,
-    }
+    } | describe_errors(term.model.observations, term.model.held_out)
 
 
 def restore_facies(description: Mapping[str, Any]) -> FaciesSet:
@@ -58,8 +59,8 @@ def restore_facies(description: Mapping[str, Any]) -> FaciesSet:
 
 
 def restore_data_set(term: Mapping[str, Any]) -> DataSet:
-    held_out = Observations(**term["held_out"]) if term["held_out"] else None
-    observations = Observations(**term["observations"])
+    held_out = restore_observations(term, "held_out") if term["held_out"] else None
+    observations = restore_observations(term, "observations")
     return DataSet(term["model"], term["weight"], observations, held_out, term["proxy"])
 
 
