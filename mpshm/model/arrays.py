@@ -24,6 +24,13 @@ def as_3d(values: ArrayLike, what: str = "array") -> Array:
     return array[:, :, None] if array.ndim == 2 else array
 
 
+def bounding_box(mask: Array) -> tuple[slice, ...]:
+    """The smallest box that holds the mask's cells; there must be one."""
+    axes = set(range(mask.ndim))
+    used = (np.flatnonzero(mask.any(axis=tuple(axes - {axis}))) for axis in range(mask.ndim))
+    return tuple(slice(int(some[0]), int(some[-1]) + 1) for some in used)
+
+
 def size_text(shape: tuple[int, ...]) -> str:
     """A shape as messages write it: 50x50x1."""
     return "x".join(str(n) for n in shape)

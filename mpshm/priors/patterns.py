@@ -58,9 +58,18 @@ def window_layout(defined: Array, template: Array) -> tuple[Array, Array]:
     return np.argwhere(whole) @ strides, cells @ strides
 
 
-def windows(codes: Array, template: Array) -> Array:
-    """`(windows, template cells)`: the codes in each window that has no `UNKNOWN` cell."""
+def middle_offset(template: Array, shape: tuple[int, ...]) -> int:
+    """The flat offset from a window's corner to its middle, in an array of that shape."""
+    i, j, k = np.array(template.shape) // 2
+    return int((i * shape[1] + j) * shape[2] + k)
+
+
+def windows(codes: Array, template: Array, middles: Array | None = None) -> Array:
+    """`(windows, template cells)`: the codes in each window that has no `UNKNOWN` cell, and whose
+    middle lies in the mask `middles`."""
     corners, offsets = window_layout(codes != UNKNOWN, template)
+    if middles is not None:
+        corners = corners[middles.ravel()[corners + middle_offset(template, codes.shape)]]
     flat = codes.ravel().astype(np.min_scalar_type(-int(codes.max()) - 2))
     return np.stack([flat[corners + offset] for offset in offsets], axis=1)
 
@@ -71,10 +80,18 @@ def _keys(rows: Array) -> Array:
     return rows.view(f"V{rows.shape[1] * rows.itemsize}").ravel()
 
 
+def group_rows(rows: Array) -> tuple[Array, Array, Array]:
+    """Of the distinct rows of codes: where each first occurs, which one each row is, and how
+    often each occurs."""
+    # Rows of few bits sort sooner, and in the same order.
+    keys = _keys(np.packbits(rows, axis=1) if rows.max(initial=0) < 2 else rows)
+    return np.unique(keys, return_index=True, return_inverse=True, return_counts=True)[1:]
+
+
 def distinct_rows(rows: Array) -> tuple[Array, Array]:
     """The distinct rows and how often each occurs."""
-    _, first, counts = np.unique(_keys(rows), return_index=True, return_counts=True)
-    return rows[first], counts
+    firsts, _, counts = group_rows(rows)
+    return rows[firsts], counts
 
 
 class PatternCounts:
@@ -99,21 +116,21 @@ class PatternCounts:
 
     def known_share(self, codes: Array) -> float:
         """The share of a model's windows that occur in the images."""
-        return self._known_share(windows(codes, self.template))
-
-    def known_mixed_share(self, codes: Array) -> float | None:
-        """The same over the windows with more than one facies; None if the model has none."""
         found = windows(codes, self.template)
-        mixed = found[np.any(found != found[:, :1], axis=1)]
-        return self._known_share(mixed) if len(mixed) else None
+        return self.count_known(found) / max(len(found), 1)
 
-    def _known_share(self, found: Array) -> float:
+    def count_known(self, found: Array) -> int:
+        """How many of these `(windows, template cells)` occur in the images."""
         counts, in_images = self._compare(found)
-        return float(counts[in_images > 0].sum() / max(counts.sum(), 1))
+        return int(counts[in_images > 0].sum())
 
     def log_probability(self, codes: Array, categories: int) -> float:
         """`sum H log(N p / H)` over the model's patterns (thesis eq. 4.9), p from eq. 4.5."""
-        counts, in_images = self._compare(windows(codes, self.template))
+        return self.log_probability_of(windows(codes, self.template), categories)
+
+    def log_probability_of(self, found: Array, categories: int) -> float:
+        """The same for `(windows, template cells)`."""
+        counts, in_images = self._compare(found)
         if not len(counts):
             return 0.0
         log_p = self.log_shares(in_images, categories)

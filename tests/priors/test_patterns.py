@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import mpshm
+from mpshm.model.geology import Geology
 from mpshm.priors.patterns import PatternCounts, as_template, default_template
+from mpshm.priors.probability import known_shares
 
 PAIR = as_template((2, 1))
 
@@ -17,9 +19,13 @@ def test_known_share_counts_windows_and_skips_undefined_cells():
 
 
 def test_windows_of_one_facies_do_not_flatter_the_mixed_share():
-    counts, model = PatternCounts([row(0, 0, 0, 1)], PAIR), row(0, 0, 0, 0, 0, 0, 0, 1, 0)
-    assert (counts.known_share(model), counts.known_mixed_share(model)) == (7 / 8, 1 / 2)
-    assert counts.known_mixed_share(row(0, 0, -1, 1, 1)) is None
+    def shares(model):
+        facies = mpshm.FaciesSet([mpshm.Facies("shale", 0), mpshm.Facies("sand", 1)])
+        grid, hard = mpshm.Grid(model.shape, active=model >= 0), np.full(model.shape, -1)
+        return known_shares(Geology(grid, facies, hard, (row(0, 0, 0, 1),), PAIR), model)
+
+    assert shares(row(0, 0, 0, 0, 0, 0, 0, 1, 0)) == (7 / 8, 1 / 2)
+    assert shares(row(0, 0, -1, 1, 1))[1] is None
 
 
 def test_log_probability_follows_the_discounted_multinomial():

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
-from scipy import ndimage
 
-from mpshm.model.arrays import UNKNOWN, Array
+from mpshm.model.arrays import UNKNOWN, Array, bounding_box
 from mpshm.priors.morphology.measures import Box, layer_correlation
 
 MOST_BOXES = 200
@@ -17,11 +16,6 @@ FEWEST_DRAWN = 12
 TRIES_FOR_EACH = 5
 LEAST_DEFINED = 0.9
 """The share of a piece's active cells at which the image must have a facies."""
-
-
-def bounding_box(mask: Array) -> Box:
-    """The smallest box that holds the mask's cells."""
-    return ndimage.find_objects(mask.astype(np.int8))[0]
 
 
 def piece_count(cells: int) -> int:

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from mpshm.model.arrays import UNKNOWN, Array, Properties, size_text
+from mpshm.model.arrays import UNKNOWN, Array, Properties, bounding_box, size_text
 from mpshm.model.geology import Geology
 from mpshm.priors.ensemble.prior import EnsemblePrior
 from mpshm.priors.morphology import measures
 from mpshm.priors.morphology.measures import Box, Measures
-from mpshm.priors.morphology.pieces import bounding_box, grid_boxes, image_pieces, piece_count
+from mpshm.priors.morphology.pieces import grid_boxes, image_pieces, piece_count
 from mpshm.priors.morphology.ranges import FEWEST_PIECES, Ranges, ranges_of
 
 FACIES = "facies"
