@@ -1,7 +1,7 @@
-"""The pseudo-histogram (thesis eq. 3.2) and its pullback, over blocks of windows.
+"""The pseudo-histogram (thesis eq. 3.2) and its pullback, for `LANES` windows at a time.
 
-`costs[symbol, cell]` is a cell's squared distance from a symbol, scaled so that a window's sum q
-gives the similarity `(1 + q**(k/2))**-s`. Only one block's distances exist at a time.
+`values[channel, cell]` and the patterns are scaled so that a squared distance q gives the
+similarity `(1 + q**(k/2))**-s`. `powers` is `(k / 2, s)`, or None for the usual k = s = 2.
 """
 
 from collections.abc import Callable
@@ -12,172 +12,161 @@ import numba
 import numpy as np
 
 from mpshm.model.arrays import Array
-from mpshm.priors.pattern_tree import PatternTree
+from mpshm.priors.lanes import LANES, load, store, total, zero_rows
+from mpshm.priors.pattern_sequence import RESTART, PatternSequence
 
-BLOCK = 64
-"""Windows handled side by side in vector registers."""
 CHUNK_BLOCKS = 8
 MAX_CHUNKS = 64
-ONE = np.float32(1)
-TINY = np.float32(1e-12)
-FAR = np.float32(1e8)
-"""The cost that makes a block's unused places count for nothing."""
+TINY = 1e-24
 
+Powers = tuple[float, float] | None
 compiled = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 
 
 @compiled
-def _measure(table: Array, costs: Array, corners: Array, offsets: Array, joins: Array) -> None:
-    """Fill `table[node, window]` with one block's distances to every part of a pattern."""
-    node = 0
-    for offset in offsets:
-        for symbol in range(len(costs)):
-            for b in range(len(corners)):
-                table[node, b] = costs[symbol, corners[b] + offset]
-            for b in range(len(corners), BLOCK):
-                table[node, b] = FAR
-            node += 1
-    for n in range(len(joins)):
-        left, right = joins[n, 0], joins[n, 1]
-        for b in range(BLOCK):
-            table[node + n, b] = table[left, b] + table[right, b]
+def _gather(table: Array, values: Array, corners: Array, offsets: Array) -> None:
+    """Fill `table[place, window]`. Lanes past the last window keep what they held."""
+    for channel in range(len(values)):
+        for cell in range(len(offsets)):
+            place, offset = np.uint64(channel * len(offsets) + cell), offsets[cell]
+            for lane in range(np.uint64(len(corners))):
+                table[place, lane] = values[np.uint64(channel), corners[lane] + offset]
+
+
+@numba.njit(inline="always")
+def _distance(table: Array, whole: Array, number: int) -> Any:
+    squares = 0 * load(table, 0)
+    for place in range(len(table)):
+        difference = load(table, place) - whole[number, place]
+        squares += difference * difference
+    return squares
 
 
 @compiled
 def _sums(
-    costs: Array,
+    values: Array,
     corners: Array,
     offsets: Array,
-    joins: Array,
-    tops: Array,
-    k: float,
-    s: float,
+    sequence: PatternSequence,
+    powers: Powers,
     votes: Array,
+    weights: Array,
 ) -> tuple[Array, Array]:
-    """The similarities summed over the windows, and summed by `votes` over the patterns."""
-    support = np.zeros(len(corners))
-    in_block = np.zeros(BLOCK, np.float32)
-    table = np.empty((len(offsets) * len(costs) + len(joins), BLOCK), np.float32)
-    histogram = np.zeros(len(tops))
-    half_k, minus_s = np.float32(k / 2), np.float32(-s)
-    for first in range(0, len(corners), BLOCK):
-        block = corners[first : first + BLOCK]
-        _measure(table, costs, block, offsets, joins)
-        for j in range(len(tops)):
-            left, right = tops[j, 0], tops[j, 1]
-            total, vote = np.float32(0), votes[j]
-            if k == 2 and s == 2:
-                for b in range(BLOCK):
-                    base = ONE + table[left, b] + table[right, b]
-                    similarity = ONE / (base * base)
-                    total += similarity
-                    in_block[b] += vote * similarity
+    """The similarities summed by `weights` over the windows, and by `votes` over the patterns."""
+    ends, places, slopes, shifts, whole = sequence
+    table, by_lane = zero_rows(whole.shape[1], values), zero_rows(1, values)
+    histogram, support = np.zeros(len(ends)), np.empty(len(corners))
+    for first in range(0, len(corners), LANES):
+        block = corners[first : first + LANES]
+        _gather(table, values, block, offsets)
+        for lane in range(LANES):
+            by_lane[0, lane] = weights[first + lane] if lane < len(block) else 0
+        weight, step = load(by_lane, 0), np.uint32(0)
+        q = summed = 0 * weight
+        for j in range(len(ends)):
+            for n in range(step, ends[j]):
+                q += slopes[n] * load(table, places[n])
+            step = ends[j]
+            q = q + shifts[j] if j % RESTART else _distance(table, whole, j // RESTART)
+            if powers is None:
+                similarity = 1 / ((1 + q) * (1 + q))
             else:
-                for b in range(len(block)):
-                    similarity = (ONE + (table[left, b] + table[right, b]) ** half_k) ** minus_s
-                    total += similarity
-                    in_block[b] += vote * similarity
-            histogram[j] += total
-        for b in range(len(block)):
-            support[first + b] = in_block[b]
-            in_block[b] = 0
+                # Rounding can take q below zero.
+                similarity = (1 + (q * q + TINY) ** (powers[0] / 2)) ** -powers[1]
+            histogram[j] += total(weight * similarity)
+            summed += votes[j] * similarity
+        store(by_lane, 0, summed)
+        for lane in range(len(block)):
+            support[first + lane] = by_lane[0, lane]
     return histogram, support
 
 
 @compiled
 def _pullback(
-    costs: Array,
+    values: Array,
     corners: Array,
     offsets: Array,
-    joins: Array,
-    tops: Array,
-    k: float,
-    s: float,
+    sequence: PatternSequence,
+    powers: Powers,
     votes: Array,
-    weights: Array,
-    window_weights: Array,
+    by_count: Array,
+    by_support: Array,
 ) -> Array:
-    """The gradient of `weights . histogram + window_weights . support` in the costs, from the
-    cell `corners[0]` on."""
-    in_block = np.zeros(BLOCK, np.float32)
-    leaves = len(offsets) * len(costs)
-    table = np.empty((leaves + len(joins), BLOCK), np.float32)
-    adjoint = np.zeros_like(table)
-    slopes = np.zeros(BLOCK, np.float32)
-    gradient = np.zeros((len(costs), np.int64(corners[-1] - corners[0] + offsets[-1]) + 1))
-    half_k, exponent = np.float32(k / 2), np.float32(-s - 1)
-    for first in range(0, len(corners), BLOCK):
-        block = corners[first : first + BLOCK]
-        _measure(table, costs, block, offsets, joins)
-        for b in range(len(block)):
-            in_block[b] = -s * k / 2 * window_weights[first + b]
-        for j in range(len(tops)):
-            left, right = tops[j, 0], tops[j, 1]
-            weight, vote = np.float32(-s * k / 2 * weights[j]), votes[j]
-            if k == 2 and s == 2:
-                for b in range(BLOCK):
-                    base = ONE + table[left, b] + table[right, b]
-                    slopes[b] = (weight + vote * in_block[b]) / (base * base * base)
+    """The gradient of `by_count . histogram + by_support . support` in the values, from the cell
+    `corners[0]` on. A step of the sequence moves all earlier patterns relative to the last."""
+    ends, places, slopes, shifts, whole = sequence
+    table, adjoint = zero_rows(whole.shape[1], values), zero_rows(whole.shape[1], values)
+    by_lane = zero_rows(1, values)
+    gradient = np.zeros((len(values), np.int64(corners[-1] - corners[0] + offsets[-1]) + 1))
+    for first in range(0, len(corners), LANES):
+        block = corners[first : first + LANES]
+        _gather(table, values, block, offsets)
+        for lane in range(len(block)):
+            by_lane[0, lane] = by_support[first + lane]
+        by_window, step = load(by_lane, 0), np.uint32(0)
+        q = earlier = 0 * by_window
+        for j in range(len(ends)):
+            for n in range(step, ends[j]):
+                q += slopes[n] * load(table, places[n])
+                store(adjoint, places[n], load(adjoint, places[n]) - slopes[n] * earlier)
+            step = ends[j]
+            q = q + shifts[j] if j % RESTART else _distance(table, whole, j // RESTART)
+            if powers is None:
+                slope = -2 / ((1 + q) * (1 + q) * (1 + q))
             else:
-                for b in range(len(block)):
-                    q = table[left, b] + table[right, b] + TINY
-                    slope = (ONE + q**half_k) ** exponent * q ** (half_k - ONE)
-                    slopes[b] = (weight + vote * in_block[b]) * slope
-            for b in range(BLOCK):
-                adjoint[left, b] += slopes[b]
-            for b in range(BLOCK):
-                adjoint[right, b] += slopes[b]
-        for n in range(len(joins) - 1, -1, -1):
-            left, right = joins[n, 0], joins[n, 1]
-            for b in range(BLOCK):
-                slopes[b] = adjoint[leaves + n, b]
-                adjoint[leaves + n, b] = 0
-            for b in range(BLOCK):
-                adjoint[left, b] += slopes[b]
-            for b in range(BLOCK):
-                adjoint[right, b] += slopes[b]
-        node = 0
-        for offset in offsets:
-            for symbol in range(len(costs)):
-                for b in range(len(block)):
-                    gradient[symbol, block[b] - corners[0] + offset] += adjoint[node, b]
-                for b in range(BLOCK):
-                    adjoint[node, b] = 0
-                node += 1
+                size = (q * q + TINY) ** 0.5
+                raised = size ** powers[0]
+                slope = -powers[0] * powers[1] * raised / size * (1 + raised) ** (-powers[1] - 1)
+            earlier += (by_count[j] + votes[j] * by_window) * slope
+        for place in range(len(table)):
+            from_last = 2 * earlier * (load(table, place) - whole[-1, place])
+            store(by_lane, 0, load(adjoint, place) + from_last)
+            store(adjoint, place, 0 * earlier)
+            channel, offset = np.uint64(place // len(offsets)), offsets[place % len(offsets)]
+            for lane in range(np.uint64(len(block))):
+                gradient[channel, block[lane] - corners[0] + offset] += by_lane[0, lane]
     return gradient
 
 
 class Kernel:
-    """The pseudo-histogram of the windows at `corners`, against the patterns of a tree."""
+    """The pseudo-histogram of the windows at the rising `corners`, against a sequence."""
 
-    def __init__(self, tree: PatternTree, corners: Array, offsets: Array, k: float, s: float):
+    def __init__(
+        self, sequence: PatternSequence, powers: Powers, corners: Array, offsets: Array
+    ) -> None:
         # The chunks are fixed, so sums do not depend on the number of threads.
-        size = BLOCK * max(CHUNK_BLOCKS, -(-len(corners) // (BLOCK * MAX_CHUNKS)))
+        size = LANES * max(CHUNK_BLOCKS, -(-len(corners) // (LANES * MAX_CHUNKS)))
         self._corners = corners.astype(np.uint64)
         self._chunks = [slice(first, first + size) for first in range(0, len(corners), size)]
-        self._fixed = (offsets.astype(np.uint64), tree.joins, tree.tops, float(k), float(s))
+        self._fixed = (offsets.astype(np.uint64), sequence, powers)
 
-    def _each_chunk(self, work: Callable[[Array, slice], Any]) -> list[Any]:
-        def one(part: slice) -> Any:
-            return work(self._corners[part], part)
-
+    def _each_chunk(self, work: Callable[[slice], Any]) -> list[Any]:
         threads = min(numba.get_num_threads(), len(self._chunks))
         if threads == 1:
-            return [one(part) for part in self._chunks]
+            return [work(part) for part in self._chunks]
         with ThreadPoolExecutor(threads) as pool:
-            return list(pool.map(one, self._chunks))
+            return list(pool.map(work, self._chunks))
 
-    def sums(self, costs: Array, votes: Array) -> tuple[Array, Array]:
-        """Each pattern's pseudo-count, and each window's support: its similarities times votes."""
-        parts = self._each_chunk(lambda corners, _: _sums(costs, corners, *self._fixed, votes))
+    def sums(
+        self, values: Array, votes: Array, weights: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Each pattern's pseudo-count, in which windows count by their `weights`; and each
+        window's support: its similarities times the patterns' `votes`."""
+        by_window = np.ones(len(self._corners)) if weights is None else weights.astype(float)
+        parts = self._each_chunk(
+            lambda part: _sums(values, self._corners[part], *self._fixed, votes, by_window[part])
+        )
         return np.sum([part[0] for part in parts], axis=0), np.concatenate([p[1] for p in parts])
 
-    def pullback(self, costs: Array, votes: Array, by_count: Array, by_support: Array) -> Array:
-        def work(corners: Array, part: slice) -> tuple[int, Array]:
-            weights = (votes, by_count, by_support[part])
-            return int(corners[0]), _pullback(costs, corners, *self._fixed, *weights)
+    def add_pullback(
+        self, gradient: Array, values: Array, votes: Array, by_count: Array, by_support: Array
+    ) -> None:
+        """Add the gradient of `by_count . counts + by_support . supports` in the values."""
+        by_count = by_count.astype(values.dtype)
 
-        gradient = np.zeros(costs.shape)
+        def work(part: slice) -> tuple[int, Array]:
+            corners, weights = self._corners[part], (votes, by_count, by_support[part])
+            return int(corners[0]), _pullback(values, corners, *self._fixed, *weights)
+
         for first, part in self._each_chunk(work):
             gradient[:, first : first + part.shape[1]] += part
-        return gradient

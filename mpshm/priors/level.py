@@ -1,21 +1,22 @@
-"""One scale of the smooth prior: a template, its patterns and the image's pseudo-histogram."""
+"""One scale of the smooth prior: a template, its patterns and the images' pseudo-histogram."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from mpshm.model.arrays import UNKNOWN, Array
 from mpshm.priors.kernel import Kernel
 from mpshm.priors.options import SmoothOptions
-from mpshm.priors.pattern_tree import PatternTree
-from mpshm.priors.patterns import distinct_rows, window_layout, windows
+from mpshm.priors.pattern_sequence import PatternSequence, similar_in_turn
+from mpshm.priors.patterns import group_rows, middle_offset, window_layout, windows
+from mpshm.priors.scales import Scale
 
-NO_SUPPORT = 1e-12
 COARSE_FAMILIARITY = 2.0
 """Dead ends and necks show at the coarse scale, so unfamiliar windows cost more there."""
 COARSE_PATTERNS = 1500
 """Block averages make nearly every window distinct, and so many are enough to describe them."""
+SINGLE_PRECISION_A = 300.0
+"""With a larger A, or other exponents, rounding would show in a window that equals a pattern."""
 
 
 def thin(counts: Array, limit: int) -> tuple[Array, Array]:
@@ -32,85 +33,79 @@ def thin(counts: Array, limit: int) -> tuple[Array, Array]:
 
 
 class Level:
-    """Compares fields `(channels, nx, ny, nz)` with images, after averaging both over `block`.
+    """The patterns of images at one scale.
 
-    An image holds indices into `palette` `(symbols, channels)`, or `UNKNOWN`.
+    An image holds indices into `palette` `(symbols, channels)`, or `UNKNOWN`. For each pattern,
+    `shares` is the images' pseudo-count per window, and `weights` makes up for those left out.
     """
 
     def __init__(
-        self,
-        images: Sequence[Array],
-        palette: Array,
-        template: Array,
-        block: tuple[int, ...],
-        options: SmoothOptions,
+        self, images: Sequence[Array], palette: Array, scale: Scale, options: SmoothOptions
     ) -> None:
-        self.template, self._palette, self._options = template, palette, options
-        self._block = (1, *block)
+        self.scale, self._images, self._palette = scale, images, palette
+        self.familiarity = options.familiarity * (COARSE_FAMILIARITY if scale.coarse else 1)
         widest = np.sum((palette[:, None] - palette) ** 2, axis=2).max()
-        self._scale = options.A ** (2 / options.k) / (widest * template.sum())
-
-        costs = [self._costs(self._average(np.moveaxis(palette[i], -1, 0))) for i in images]
-        nearest = [
-            np.where(image == UNKNOWN, UNKNOWN, cost.argmin(axis=0).reshape(image.shape))
-            for image, cost in zip(images, costs, strict=True)
-        ]
-        patterns, counts = distinct_rows(np.concatenate([windows(i, template) for i in nearest]))
-        limit = options.max_patterns or len(counts)
-        kept, self._weights = thin(counts, min(limit, COARSE_PATTERNS) if self.coarse else limit)
-        self._tree = PatternTree.of(patterns[kept], len(palette))
-        self._shares = np.zeros(len(kept))
-        for image, cost in zip(images, costs, strict=True):
-            kernel, count = self.kernel(image != UNKNOWN)
-            if count:
-                self._shares += kernel.sums(cost, np.zeros(len(kept), np.float32))[0] / counts.sum()
-        # A window drawn from the images gets a support of 1 on average, be it rare or common.
-        self._votes = (self._weights * counts[kept] / counts.sum() / self._shares).astype(
-            np.float32
+        self.stretch = float(
+            np.sqrt(options.A ** (2 / options.k) / (widest * scale.template.sum()))
         )
+        usual = options.k == options.s == 2
+        self._powers = None if usual else (options.k / 2, float(options.s))
+        self._precision = np.float32 if usual and options.A <= SINGLE_PRECISION_A else np.float64
 
-    @property
-    def coarse(self) -> bool:
-        return max(self._block) > 1
+        found = np.concatenate([windows(self._symbols(one), scale.template) for one in images])
+        firsts, groups, counts = group_rows(found)
+        # Equal windows of an image are measured once. Averages are seldom equal.
+        self._first_alike = None if scale.coarse else firsts[groups].astype(np.int32)
+        limit = options.max_patterns or len(counts)
+        kept, weights = thin(counts, min(limit, COARSE_PATTERNS) if scale.coarse else limit)
+        order = similar_in_turn(found[firsts[kept]])
+        kept, self.weights = kept[order], weights[order]
+        self._sequence = PatternSequence.of(found[firsts[kept]], self.values(palette.T).T)
+        self.votes = np.zeros(len(kept), self._precision)
+        self.shares = self.weighted_shares()
+        # A window drawn from the images gets a support of 1 on average, be it rare or common.
+        self.votes[:] = self.weights * counts[kept] / counts.sum() / self.shares
 
-    @property
-    def patterns(self) -> int:
-        return len(self._shares)
+    def values(self, averaged: Array) -> Array:
+        """A `(channels, ...)` field as the kernel takes it: flat, centred and times `stretch`."""
+        centred = averaged.reshape(len(averaged), -1) - self._palette.mean(axis=0)[:, None]
+        return np.ascontiguousarray(self.stretch * centred, self._precision)
 
-    def kernel(self, defined: Array) -> tuple[Kernel, int]:
-        """The kernel for the windows within `defined`, and their number."""
-        corners, offsets = window_layout(defined, self.template)
-        return Kernel(self._tree, corners, offsets, self._options.k, self._options.s), len(corners)
+    def kernel(self, corners: Array, offsets: Array) -> Kernel:
+        """For these windows of a field."""
+        return Kernel(self._sequence, self._powers, corners, offsets)
 
-    def _average(self, field: Array) -> Array:
-        # An odd box with mirrored edges is a symmetric operator, so it is its own transpose.
-        return ndimage.uniform_filter(field, self._block, mode="reflect") if self.coarse else field
+    def weighted_shares(self, weights: Sequence[Array] | None = None) -> Array:
+        """`shares`, if each window counts by the weight of the image's cell at its middle."""
+        layouts = [self._layout(image != UNKNOWN) for image in self._images]
+        counts = [np.ones(len(corners)) for corners, _ in layouts]
+        for count, (corners, _), cells in zip(counts, layouts, weights or (), strict=False):
+            count *= cells.ravel()[corners + middle_offset(self.scale.template, cells.shape)]
+        if self._first_alike is not None:
+            merged = np.bincount(self._first_alike, np.concatenate(counts), len(self._first_alike))
+            counts = np.split(merged, np.cumsum([len(count) for count in counts])[:-1])
+        histogram = np.zeros(len(self.votes))
+        for image, (corners, offsets), count in zip(self._images, layouts, counts, strict=True):
+            if (used := count > 0).any():
+                kernel, values = self.kernel(corners[used], offsets), self._averaged(image)
+                histogram += kernel.sums(self.values(values), self.votes, count[used])[0]
+        return histogram / sum(count.sum() for count in counts)
 
-    def _costs(self, field: Array) -> Array:
-        flat = field.reshape(len(field), -1)
-        costs = [np.sum((flat - symbol[:, None]) ** 2, axis=0) for symbol in self._palette]
-        return (self._scale * np.array(costs)).astype(np.float32)
+    def _layout(self, defined: Array) -> tuple[Array, Array]:
+        scale = self.scale
+        return scale.layout(defined)[:2] if scale.coarse else window_layout(defined, scale.template)
 
-    def histogram_misfit(self, field: Array, kernel: Kernel, count: int) -> float:
-        histogram = kernel.sums(self._costs(self._average(field)), self._votes)[0]
-        return self._chi_square(histogram, count)[0]
+    def _averaged(self, image: Array) -> Array:
+        defined = image != UNKNOWN
+        field = np.moveaxis(self._palette[image], -1, 0).astype(float)
+        if defined.all() or not self.scale.coarse:
+            return self.scale.average(field)
+        cover = self.scale.average(defined[None].astype(float))
+        return self.scale.average(field * defined) / np.maximum(cover, 1e-6)
 
-    def _chi_square(self, histogram: Array, count: int) -> tuple[float, Array]:
-        """`0.5 * sum((H - T)**2 / T)` (thesis eq. 3.5, 3.6), and its slopes in H."""
-        target = count * self._shares
-        slopes = self._weights * (histogram / target - 1)
-        return 0.5 * float(slopes @ (histogram - target)), slopes
-
-    def misfit(self, field: Array, kernel: Kernel, count: int) -> tuple[float, Array]:
-        """The chi-square plus `familiarity * sum(log(1 + 1 / support))`, and its gradient."""
-        averaged = self._average(field)
-        costs = self._costs(averaged)
-        histogram, support = kernel.sums(costs, self._votes)
-        value, by_count = self._chi_square(histogram, count)
-        weight = self._options.familiarity * (COARSE_FAMILIARITY if self.coarse else 1)
-        support += NO_SUPPORT
-        value += weight * float(np.sum(np.log1p(1 / support)))
-        by_cost = kernel.pullback(costs, self._votes, by_count, -weight / (support + support**2))
-        flat = averaged.reshape(len(field), -1)
-        gradient = 2 * self._scale * (flat * by_cost.sum(axis=0) - self._palette.T @ by_cost)
-        return value, self._average(gradient.reshape(field.shape))
+    def _symbols(self, image: Array) -> Array:
+        if not self.scale.coarse:
+            return image
+        averaged = self._averaged(image)
+        distances = [np.sum((averaged.T - symbol) ** 2, axis=-1).T for symbol in self._palette]
+        return np.where(image == UNKNOWN, UNKNOWN, np.argmin(distances, axis=0))

@@ -1,20 +1,19 @@
 """The smooth multiple-point prior (thesis ch. 3)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from mpshm.model.arrays import UNKNOWN, Array, as_3d, size_text
 from mpshm.model.errors import InputError
+from mpshm.priors.comparison import Comparison, Target
 from mpshm.priors.level import Level
 from mpshm.priors.options import SmoothOptions
-from mpshm.priors.patterns import as_template, check_template, window_layout
+from mpshm.priors.patterns import as_template, check_template
+from mpshm.priors.scales import scales_of
 
 MAX_FACIES = 32
-COARSE_CELLS = 4
-"""A coarse template's cells along each axis."""
 
 
 class SmoothPrior:
@@ -66,24 +65,24 @@ class SmoothPrior:
             check_template(self._template, one.shape, "training image")
         palette = self._codes[:, None] if ordered else np.eye(len(self._codes))
         self._levels = [
-            Level(images, palette, mask, block, options)
-            for mask, block in _scales(self._template, images, levels)
+            Level(images, palette, scale, options)
+            for scale in scales_of(self._template, images, levels)
         ]
-        self._layouts: dict[tuple[int, ...], _Layout] = {}
+        self._comparisons: dict[tuple[int, ...], Comparison] = {}
 
     def __call__(self, model: ArrayLike) -> tuple[float, Array]:
         """The misfit and its gradient, which has the model's shape."""
         given = np.asarray(model, dtype=float)
         field, slopes = self._channels(given)
-        value, gradient = self._misfit(field)
+        value, gradient = self._comparison(field.shape[1:])(field)
         if slopes is not None:
             gradient = np.sum(gradient * slopes, axis=0)
         return value, gradient.reshape(given.shape)
 
     def histogram_misfit(self, model: ArrayLike) -> float:
         """f alone, without the familiarity term or the gradient."""
-        layout, extended = self._extend(self._channels(np.asarray(model, dtype=float))[0])
-        return sum(level.histogram_misfit(extended, k, n) for level, k, n in layout.kernels)
+        field = self._channels(np.asarray(model, dtype=float))[0]
+        return self._comparison(field.shape[1:]).histogram_misfit(field)
 
     def _channels(self, model: Array) -> tuple[Array, Array | None]:
         """The model as `(channels, nx, ny, nz)`, and the channels' slopes if they are not 1."""
@@ -95,25 +94,8 @@ class SmoothPrior:
             raise InputError(f"{len(model)} indicators were given for {len(self._codes)} facies.")
         return model, None
 
-    def _extend(self, field: Array) -> tuple["_Layout", Array]:
-        layout = self._layout(field.shape[1:])
-        extended = field.reshape(len(field), -1)[:, layout.source]
-        if not np.isfinite(extended).all():
-            raise InputError("The model has active cells that are not finite.")
-        return layout, extended
-
-    def _misfit(self, field: Array) -> tuple[float, Array]:
-        layout, extended = self._extend(field)
-        value, gradient = 0.0, np.zeros(extended.shape)
-        for level, kernel, count in layout.kernels:
-            level_value, level_gradient = level.misfit(extended, kernel, count)
-            value += level_value
-            gradient += level_gradient
-        gathered = [np.bincount(layout.source.ravel(), g.ravel(), field[0].size) for g in gradient]
-        return value, np.reshape(gathered, field.shape)
-
-    def _layout(self, shape: tuple[int, ...]) -> "_Layout":
-        if shape not in self._layouts:
+    def _comparison(self, shape: tuple[int, ...]) -> Comparison:
+        if shape not in self._comparisons:
             check_template(self._template, shape, "model")
             active = np.ones(shape, bool) if self._active is None else self._active
             if active.shape != shape:
@@ -121,26 +103,9 @@ class SmoothPrior:
                     f"The model is {size_text(shape)}, its active mask {size_text(active.shape)}."
                 )
             margins = np.array(self._template.shape) // 2 * self._pad
-            self._layouts[shape] = _Layout(active, margins, self._levels)
-        return self._layouts[shape]
-
-
-class _Layout:
-    """For one grid: the model cell behind each padded cell, and each level's windows."""
-
-    def __init__(self, active: Array, margins: Array, levels: list[Level]) -> None:
-        widths = [(margin, margin) for margin in margins]
-        padded = np.pad(active, widths)
-        # A layer is filled from itself where it can be.
-        nearest = ndimage.distance_transform_edt(
-            ~padded, sampling=(1, 1, 4), return_distances=False, return_indices=True
-        )
-        self.source = np.pad(np.arange(active.size).reshape(active.shape), widths)[tuple(nearest)]
-        defined = ndimage.maximum_filter(padded, 2 * margins + 1, mode="constant")
-        kernels = [(level, *level.kernel(defined)) for level in levels]
-        self.kernels = [entry for entry in kernels if entry[2]]
-        if not kernels[0][2]:
-            raise InputError("The template fits nowhere among the active cells; use a smaller one.")
+            targets = [Target(level, level.shares, np.ones(shape, bool)) for level in self._levels]
+            self._comparisons[shape] = Comparison(active, margins, targets)
+        return self._comparisons[shape]
 
 
 def _indexed(image: ArrayLike | Sequence[ArrayLike]) -> tuple[Array, list[Array]]:
@@ -160,29 +125,6 @@ def _indexed(image: ArrayLike | Sequence[ArrayLike]) -> tuple[Array, list[Array]
         for one, mask in zip(arrays, defined, strict=True)
     ]
     return codes, indexed
-
-
-def _scales(template: Array, images: list[Array], levels: int) -> Iterator[tuple[Array, tuple]]:
-    """Each level's template and averaging block, for as long as they fit in an image."""
-
-    def fits(mask: Array) -> bool:
-        return any(len(window_layout(image != UNKNOWN, mask)[0]) for image in images)
-
-    if not fits(template):
-        raise InputError("The template fits nowhere among the training image's defined cells.")
-    yield template, (1, 1, 1)
-    sizes = np.array(template.shape)
-    coarsened = (sizes >= COARSE_CELLS) | (sizes == sizes.max())
-    scales = [(np.minimum(sizes, COARSE_CELLS), 3**level) for level in range(1, levels)]
-    if levels > 1 and sizes[2] == 1:
-        # A flat template alone would let each layer go its own way.
-        scales.append((np.array([*np.minimum(sizes[:2], 3), 2]), 3))
-    for counts, stride in scales:
-        strides = np.where(coarsened, stride, 1)
-        mask = np.zeros((counts - 1) * strides + 1, bool)
-        mask[:: strides[0], :: strides[1], :: strides[2]] = True
-        if fits(mask):
-            yield mask, tuple(strides)
 
 
 def _indicators(values: Array, codes: Array) -> tuple[Array, Array]:

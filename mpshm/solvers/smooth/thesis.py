@@ -57,7 +57,7 @@ class _Objective:
         options = problem.smooth.model_copy(
             update={"levels": 1, "pad": False, "familiarity": 0.0, **asked}
         )
-        self._prior = PatternPrior(mixture, options, places)
+        self._prior = PatternPrior(mixture, options, places, as_published=True)
         self._known = mixture.scale(mixture.constrain(np.zeros(mixture.shape)))
         pieces = [self.prior_misfit(mixture.scale(image_piece(mixture, rng)))[0] for _ in range(5)]
         self._prior_target = settings.prior_target or max(
