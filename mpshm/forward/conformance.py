@@ -191,11 +191,7 @@ class _Checks:
             direction[name].any(),
             f"'{name}' is at a bound in every cell, so it cannot be varied. Pass other properties.",
         )
-        slope = runs.slope(direction, step)
-        # A solver's noise fades at a longer step and curvature at a shorter; a fault stays.
-        for factor in (4.0, 0.25):
-            if not slope.error <= self.tolerance:
-                slope = min(slope, runs.slope(direction, factor * step), key=lambda s: s.error)
+        slope, _ = runs.retried(runs.slope(direction, step), self.tolerance)
         self.agree(
             "own state",
             runs.pullback(runs.weights[0].copy()),

@@ -16,6 +16,11 @@ from mpshm.model.facies import FRACTIONS, LOGARITHMIC
 PROBES = 3
 _RESOLUTION = 1e-5
 """A change below this share of the values is lost in the rounding of a float32 summary."""
+RETRY_FACTOR = 4.0
+MOST_DISAGREEING = 5
+"""Data that may be set apart from the rest, if they are no more than a fifth of all."""
+_MOST_ROWS, _MOST_ENTRIES = 256, 5e6
+"""Of a Jacobian that is built whole, to find the data that disagree."""
 
 
 def rough_field(shape: Shape, rng: np.random.Generator) -> Array:
@@ -51,7 +56,8 @@ class Slope:
 
     `error` is the relative error of the gradient. `along` is the unit vector of the change, and
     `predicted` the gradient's change along it. `size` is the length of the change, or the least
-    that can be resolved. `forward` is the one-sided change.
+    that can be resolved. `forward` is the one-sided change, and `change` the one that is compared.
+    `misses` are the gradient's errors on random sums of the data.
     """
 
     shift: Properties
@@ -60,6 +66,20 @@ class Slope:
     predicted: float
     size: float
     forward: Array
+    change: Array
+    misses: Array
+
+
+@dataclass(frozen=True)
+class Disagreement:
+    """The few `data` whose gradient is off, worst first, and its `error` for all the others.
+
+    `kinked` tells for each whether its own slope changes within the step by enough to explain that.
+    """
+
+    data: Array
+    kinked: Array
+    error: float
 
 
 class Differences:
@@ -72,7 +92,7 @@ class Differences:
         if pullback is None:
             raise UnsupportedError(f"Model '{model.name}' gives no gradient to measure.")
         self.model, self.properties, self.pullback = model, properties, pullback
-        self.simulations = 0
+        self.simulations, self._response = 0, response
         self._rng = np.random.default_rng(seed)
         self._errors = model.observations.errors
         self._base = response.values / self._errors
@@ -117,8 +137,58 @@ class Differences:
         probed = np.array([_dot(gradient, shift) for gradient in self.gradients])
         misses = probed - self.weights @ (change * self._errors)
         miss = np.max([abs(predicted - length), np.sqrt(np.mean(misses**2))])
-        size = max(length, _RESOLUTION * float(np.linalg.norm(self._base)), 1e-100)
-        return Slope(shift, float(miss / size), along, predicted, size, forward)
+        size = max(length, self._least_change)
+        return Slope(shift, float(miss / size), along, predicted, size, forward, change, misses)
+
+    def retried(self, slope: Slope, tolerance: float) -> tuple[Slope, float]:
+        """The best of this slope and, if it is doubtful, others; and its step as a multiple.
+
+        A kink or curvature fades at a shorter step, and a solver's noise at a longer. A fault
+        stays. Each retry costs two runs.
+        """
+        if slope.error <= tolerance:
+            return slope, 1.0
+        tried = [(slope, 1.0), (self.slope(slope.shift, 1 / RETRY_FACTOR), 1 / RETRY_FACTOR)]
+        if not tried[1][0].error <= max(tolerance, slope.error / 2):
+            tried.append((self.slope(slope.shift, RETRY_FACTOR), RETRY_FACTOR))
+        return min(tried, key=lambda pair: pair[0].error)
+
+    def disagreement(self, slope: Slope, tolerance: float) -> Disagreement | None:
+        """The fewest data without which a central slope is within `tolerance`. It takes no run."""
+        bends = np.abs(slope.forward - slope.change)
+        suspects, predicted = self._predicted_changes(slope.shift, bends)
+        misses = predicted - slope.change[suspects]
+        worst = np.argsort(-np.abs(misses))[: min(MOST_DISAGREEING, len(bends) // 5)]
+        for count in range(1, len(worst) + 1):
+            data, own = suspects[worst[:count]], misses[worst[:count]]
+            length = float(np.linalg.norm(np.delete(slope.change, data)))
+            if length <= self._least_change:
+                return None
+            along = slope.size * (slope.predicted - slope.size) - slope.change[data] @ own
+            probed = slope.misses - np.sign(self.weights[:, data]) @ own
+            error = float(max(abs(along) / length, np.sqrt(np.mean(probed**2))) / length)
+            if error <= tolerance:
+                return Disagreement(data, bends[data] > np.abs(own) / 2, error)
+        return None
+
+    def _predicted_changes(self, shift: Properties, bends: Array) -> tuple[Array, Array]:
+        """Some data and their `J s`: all if that is cheap, or else those that bend most."""
+        count, response = len(bends), self._response
+        small = count <= _MOST_ROWS and count * self.model.grid.active.size <= _MOST_ENTRIES
+        if small and response.jacobian:
+            rows = response.jacobian()
+        elif small and response.pullback_many:
+            rows = response.pullback_many(np.eye(count))
+        else:
+            data = np.argsort(-bends)[:MOST_DISAGREEING]
+            units = (np.eye(1, count, n)[0] / self._errors for n in data)
+            return data, np.array([_dot(self.pullback(unit), shift) for unit in units])
+        changes = [np.reshape(rows[name], (count, -1)) @ np.ravel(a) for name, a in shift.items()]
+        return np.arange(count), np.sum(changes, axis=0) / self._errors
+
+    @property
+    def _least_change(self) -> float:
+        return max(_RESOLUTION * float(np.linalg.norm(self._base)), 1e-100)
 
 
 def _dot(gradient: Properties, shift: Properties) -> float:
