@@ -92,9 +92,14 @@ def run(
 
 
 @app.command()
-def check(case: CaseFile) -> None:
+def check(
+    case: CaseFile,
+    draws: Annotated[
+        int | None, typer.Option(help="Prior models to compare the observations with; 0 for none.")
+    ] = None,
+) -> None:
     """Validate a case, test its gradient and estimate its cost."""
-    for line in mpshm.load_case(case).check():
+    for line in mpshm.load_case(case).check(draws=draws):
         print(line, flush=True)
 
 

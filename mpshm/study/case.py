@@ -83,12 +83,13 @@ class Case:
         self._require_data()
         return self._plan.job.problem(index)
 
-    def check(self) -> Iterator[str]:
+    def check(self, *, draws: int | None = None) -> Iterator[str]:
         """Show what was read, run each model, test its gradient and proxy, and estimate the cost.
 
-        Yields its findings as lines of text, each as soon as it is known.
+        Yields its findings as lines of text, each as soon as it is known. The observations are
+        compared with so many `draws` from the prior; by default, with as many as take little time.
         """
-        return check_plan(self._plan)
+        return check_plan(self._plan, draws)
 
     def run(
         self,

@@ -9,6 +9,7 @@ from mpshm.forward.differences import rough_field
 from mpshm.model.arrays import UNKNOWN, Array, size_text
 from mpshm.model.geology import Geology
 from mpshm.priors.gaussian import truncated
+from mpshm.study.checkup.prior_range import PriorRange
 from mpshm.study.checkup.trial import Cost, Trial
 from mpshm.study.hard_data_listing import describe_hard_data
 from mpshm.study.plan import Plan
@@ -19,7 +20,8 @@ from mpshm.study.running.processes import usable_cores
 MAX_LISTED = 30
 
 
-def check_plan(plan: Plan) -> Iterator[str]:
+def check_plan(plan: Plan, draws: int | None = None) -> Iterator[str]:
+    """`draws` is the number of prior models to run; by default, as many as take little time."""
     job, grid = plan.job, plan.job.grid
     wells = f", {counted(len(grid.wells), 'well')}" if grid.wells else ""
     yield f"Grid: {size_text(grid.shape)}, {counted(int(grid.active.sum()), 'active cell')}{wells}."
@@ -33,6 +35,7 @@ def check_plan(plan: Plan) -> Iterator[str]:
         yield "The case is valid. It has no [[data]], so it serves `mpshm realize` only."
         return
     likelihood, cost = job.problem(0).likelihood, Cost()
+    prior_range = PriorRange(job, likelihood, draws)
     unknowns = job.unknowns.continuous()
     vector = unknowns.draw(0, job.seed_of(0))
     # The medians: a draw from the tail of a wide prior would say little of the case.
@@ -40,7 +43,9 @@ def check_plan(plan: Plan) -> Iterator[str]:
     fixed = job.geology.facies.properties(_trial_facies(job, job.geology)) if job.geology else {}
     try:
         for term in job.terms:
-            yield from Trial(term, likelihood, unknowns, vector, fixed, cost).findings()
+            yield from Trial(
+                term, likelihood, unknowns, vector, fixed, cost, prior_range
+            ).findings()
     finally:
         likelihood.restore(job.fresh)
     yield _estimate(plan, cost)

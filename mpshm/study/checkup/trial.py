@@ -8,10 +8,12 @@ from typing import TypeVar
 import numpy as np
 
 from mpshm.forward.contract import ForwardModel, Response
-from mpshm.forward.differences import Differences, pullback_of
+from mpshm.forward.differences import RETRY_FACTOR, Differences, Slope, pullback_of
 from mpshm.model.arrays import Array, Properties
 from mpshm.model.errors import SimulationError
 from mpshm.solvers.likelihood import DataTerm, Likelihood, readable
+from mpshm.study.checkup.prior_range import PriorRange, StandIn
+from mpshm.study.checkup.wording import datum_text, describe_errors
 from mpshm.study.readings import describe_observations
 from mpshm.study.running.display import counted, number_text
 from mpshm.unknowns.contract import Unknowns
@@ -20,7 +22,6 @@ GOOD_GRADIENT = 0.05
 USABLE_GRADIENT = 0.5
 CELL_STEP = 0.01
 """Relative."""
-SHORTER = 5
 PARAMETER_STEP = 0.03
 """In prior standard deviations."""
 SLOW_RUN = 60.0
@@ -48,11 +49,12 @@ class Trial:
         vector: Array,
         fixed: Properties,
         cost: Cost,
+        prior_range: PriorRange,
     ) -> None:
         self._term, self._model, self._likelihood, self._cost = term, term.model, likelihood, cost
         self._unknowns, self._vector = unknowns, vector
         self._inputs = readable(term.model, {**fixed, **unknowns.inputs(vector)})
-        self._seconds = 0.0
+        self._seconds, self._prior_range = 0.0, prior_range
 
     def findings(self) -> Iterator[str]:
         model = self._model
@@ -63,6 +65,7 @@ class Trial:
     def _details(self) -> Iterator[str]:
         model, inputs = self._model, self._inputs
         yield from describe_observations(model.observations, model.held_out)
+        yield from describe_errors(model.observations)
         response, seconds = _timed(lambda: self._likelihood.run(model, inputs, gradients=True))
         self._seconds = seconds / max(response.simulations, 1)
         self._cost.run += self._seconds
@@ -79,6 +82,8 @@ class Trial:
             yield f"The gradient could not be tested: {failure}"
         if self._term.proxy:
             yield from self._proxy(self._term.proxy, response, said)
+        else:
+            yield from self._prior_range.findings(model, self._seconds)
 
     def _gradients(self, response: Response) -> Iterator[str]:
         observed = self._model.observations
@@ -95,14 +100,8 @@ class Trial:
         runs, slow = Differences(self._model, self._inputs, response, 0), self._seconds > SLOW_RUN
         how = "a forward difference" if slow else "central differences"
         if cells := [name for name, values in self._inputs.items() if np.ndim(values)]:
-            direction, remark = runs.direction(cells), ""
-            error = runs.slope(direction, CELL_STEP, central=not slow).error
-            # A kink within the step spoils the difference. A wrong gradient is wrong at any step.
-            if error > GOOD_GRADIENT and not slow:
-                closer = runs.slope(direction, CELL_STEP / SHORTER).error
-                if closer < error / 2:
-                    remark = f" The data have kinks: {SHORTER} times as far, it is {error:.0%} off."
-                    error = closer
+            slope = runs.slope(runs.direction(cells), CELL_STEP, central=not slow)
+            error, remark = (slope.error, "") if slow else self._second_look(runs, slope)
             yield (
                 f"The gradient takes {setup_seconds + seconds:,.1f} s and is {error:.2%} off "
                 f"{how}: {_verdict(error)}.{remark}"
@@ -119,6 +118,28 @@ class Trial:
             yield f"The sensitivities to {', '.join(others):.300} cost a run each."
             self._cost.gradient += 0.0 if self._term.proxy else len(others) * self._seconds
             yield from self._differenced(others, response)
+
+    def _second_look(self, runs: Differences, slope: Slope) -> tuple[float, str]:
+        """The error to report, and a remark if a few data or the step's length made it doubtful."""
+        if slope.error <= GOOD_GRADIENT:
+            return slope.error, ""
+        if few := runs.disagreement(slope, GOOD_GRADIENT):
+            causes = np.where(few.kinked, "has a kink here", "has a wrong gradient")
+            named = (
+                f"{datum_text(self._model, n)}, which {cause}"
+                for n, cause in zip(few.data, causes, strict=True)
+            )
+            return few.error, (
+                f" That leaves out {'; '.join(named)}. With all data it is {slope.error:.0%} off."
+            )
+        best, factor = runs.retried(slope, GOOD_GRADIENT)
+        if not best.error < slope.error / 2:
+            return best.error, ""
+        cause, step = ("have kinks", "longer") if factor < 1 else ("are noisy", "shorter")
+        return best.error, (
+            f" The data {cause}: over a step {RETRY_FACTOR:g} times {step} it is "
+            f"{slope.error:.0%} off."
+        )
 
     def _differenced(self, names: list[str], response: Response) -> Iterator[str]:
         """Move each by a prior standard deviation, to find those that the data do not feel."""
@@ -146,6 +167,7 @@ class Trial:
             near, seconds = _timed(run)
         except SimulationError as failure:
             yield f"Proxy '{proxy.name}' failed; set proxy = false in [solver]. {failure}"
+            yield from self._prior_range.findings(self._model, self._seconds)
             return
         gap = np.linalg.norm(near.values - response.values) / (np.linalg.norm(response.values) or 1)
         yield (
@@ -153,6 +175,8 @@ class Trial:
             f"and it is {self._seconds / seconds:.3g} times as fast."
         )
         yield from (line for line in proxy.diagnose(self._inputs, near) if line not in said)
+        stand_in = StandIn(proxy, seconds, np.abs(near.values - response.values))
+        yield from self._prior_range.findings(self._model, self._seconds, stand_in)
 
 
 def _timed(work: Callable[[], T]) -> tuple[T, float]:
