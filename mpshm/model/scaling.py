@@ -48,6 +48,13 @@ class BoundedScaling:
         ratios = (values + self.shift) / self.unit
         return ratios**self.power / self.power if self.power else np.log(ratios)
 
+    def bounds(self, size: int) -> Array:
+        """`(2, size)`: the least and the largest x that change m. They may be infinite."""
+        ends = np.array([np.broadcast_to(end, size) for end in (self.low, self.high)], float)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            scaled = self.scale(ends)
+        return np.where(np.isnan(scaled), [[-np.inf], [np.inf]], scaled)
+
     def unscale(self, scaled: Array) -> tuple[Array, Array]:
         """m, and dm/dx, which is 0 past a bound."""
         if self.logarithmic and self.power:

@@ -45,6 +45,8 @@ class Solution:
     start_inputs: Properties | None = None
     start_fit: Fit | None = None
     log_prior: float | None = None
+    for_others: State | None = None
+    """From the first member, for the others' `Problem.from_first`."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class Problem:
     max_simulations: int | None = None
     unknowns: Unknowns = field(default_factory=Unknowns)
     member: int = 0
+    from_first: State | None = None
 
     @property
     def geology(self) -> Geology:
@@ -168,6 +171,8 @@ class Method:
     solve_ensemble: Callable[[Problem, Any, Ensemble], Mapping[int, Solution]] | None = None
     any_unknowns: bool = False
     """Whether it matches `Problem.unknowns`. If not, it gets only cases of facies alone."""
+    follows_first: Callable[[Problem, Any], bool] | None = None
+    """Whether the first member is solved before the others, which get its `for_others`."""
 
     def __post_init__(self) -> None:
         if (self.solve is None) == (self.solve_ensemble is None):

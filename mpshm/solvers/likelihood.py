@@ -79,11 +79,21 @@ class Likelihood:
     def simulations(self) -> int:
         return sum(self.runs)
 
-    def run(self, model: ForwardModel, properties: Properties, *, gradients: bool) -> Response:
-        """One counted run of a term's model or proxy."""
-        runs = 1
+    def run(
+        self,
+        model: ForwardModel,
+        properties: Properties,
+        *,
+        gradients: bool,
+        reported: bool = False,
+    ) -> Response:
+        """One counted run of a term's model or proxy.
+
+        With `gradients`, its values are those of `evaluate` only if it is `reported`.
+        """
+        runs, with_gradients = 1, model.evaluate_with_gradients if reported else model.simulate
         try:
-            response = (model.simulate if gradients else model.evaluate)(
+            response = (with_gradients if gradients else model.evaluate)(
                 readable(model, properties)
             )
             runs = response.simulations

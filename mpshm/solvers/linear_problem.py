@@ -6,10 +6,12 @@ residuals' slopes and values, a step s with damping m - 1 minimises
     |r + J s|**2 + (d + s)' C^-1 (d + s) + (m - 1) s' C^-1 s.
 
 C is only ever applied. Each vector v is kept with its dual, `C^-1 v`, which gives its length.
+
+Where values are held within bounds, the data feel only the part of a step that lies inside them.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,11 +21,13 @@ from mpshm.model.arrays import Array
 
 Operator = Callable[[Array], Array]
 ARMIJO, BACKTRACKS = 1e-4, 8
+NEGLIGIBLE = 0.02
+"""A share of a step's gain: bounds that cost less are ignored, and a search that adds less ends."""
 
 
 @dataclass(frozen=True)
 class Step:
-    """`change` is `J s`, and `gain` the fall of the objective that is predicted."""
+    """`change` is that of the residuals and `gain` the fall of the objective, as predicted."""
 
     shift: Array
     dual: Array
@@ -36,7 +40,10 @@ class Step:
 
 
 class LinearProblem:
-    """J is `scales[:, None] * vstack(blocks)`, and `gram` is `vstack(blocks) C vstack(blocks)'`."""
+    """J is `scales[:, None] * vstack(blocks)`, and `gram` is `vstack(blocks) C vstack(blocks)'`.
+
+    `room`, `(2, size)`, is the way from here to the bounds. J holds the slopes inside them.
+    """
 
     def __init__(
         self,
@@ -47,12 +54,13 @@ class LinearProblem:
         departure: Array,
         dual: Array,
         covariance: Operator,
+        room: Array | None = None,
     ) -> None:
         self._blocks, self._scales, self._covariance = blocks, scales, covariance
         self._residuals, self._departure, self._dual = residuals, departure, dual
         values, self._vectors = np.linalg.eigh(gram * np.outer(scales, scales))
         self._values = np.maximum(values, 0)
-        self._explained = self._times(departure)
+        self._explained, self._room = self._times(departure), room
 
     @cached_property
     def freedom(self) -> float:
@@ -79,38 +87,62 @@ class LinearProblem:
             return 1.0 if excess(0.0) <= 0 else float(np.exp(40.0))
         return float(np.exp(brentq(excess, 0.0, 40.0, xtol=1e-2)))
 
+    def cautious_damping(self, error: float) -> float:
+        """The m that gains most, if a prediction's misfit is `error * length**4` too low."""
+
+        def net_gain(damping: float) -> float:
+            length, gain, _ = self.predict(damping)
+            return gain - error * length**4
+
+        return float(max(np.exp(np.arange(0.0, 20.0, 0.25)), key=net_gain))
+
     def step(self, damping: float) -> Step:
+        """With no regard to bounds."""
         _, gain, change = self.predict(damping)
         pulled = self._transposed(self._weights(damping))
         shift = -self._departure / damping - self._covariance(pulled)
         return Step(shift, -self._dual / damping - pulled, change, gain)
 
+    def felt(self, step: Step) -> Step:
+        """The step, with the change and the gain that the bounds leave of it."""
+        change = self._times(self._inside(step.shift)[0])
+        squares = [float(np.sum((self._residuals + one) ** 2)) for one in (step.change, change)]
+        return replace(step, change=change, gain=step.gain + (squares[0] - squares[1]) / 2)
+
+    def step_within_bounds(self, damping: float, iterations: int) -> Step:
+        free = self.step(damping)
+        felt = self.felt(free)
+        if abs(free.gain - felt.gain) <= NEGLIGIBLE * free.gain:
+            return felt
+        return self.step_with(None, damping, iterations, lambda: True)
+
     def step_with(
         self,
-        direct: Callable[[Array], tuple[float, Array]],
+        direct: Callable[[Array], tuple[float, Array]] | None,
         damping: float,
         iterations: int,
         may_run: Callable[[], bool],
     ) -> Step:
-        """As `step`, with a further misfit `direct(s)` that is not linearised.
+        """As `step`, within the bounds, and with any further misfit `direct(s)`.
 
         It is L-BFGS, which starts from the inverse Hessian of everything else.
         """
 
         def objective(shift: Array, dual: Array) -> tuple[float, Array]:
-            misfit, gradient = direct(shift)
-            after = self._residuals + self._times(shift)
+            misfit, gradient = direct(shift) if direct else (0.0, 0 * shift)
+            inside, slopes = self._inside(shift)
+            after = self._residuals + self._times(inside)
             value = misfit + after @ after / 2 + shift @ (self._dual + damping * dual / 2)
-            return value, gradient + self._transposed(after) + self._dual + damping * dual
+            return value, gradient + slopes * self._transposed(after) + self._dual + damping * dual
 
         shift, dual = np.zeros_like(self._dual), np.zeros_like(self._dual)
         value, gradient = objective(shift, dual)
-        first = value
+        values = [value]
         pairs: list[tuple[Array, Array, Array]] = []
         for _ in range(iterations):
             way, dual_way = self._direction(gradient, pairs, damping)
             slope, size = float(gradient @ way), 1.0
-            if not pairs:  # Nothing is known yet of the direct term's curvature.
+            if direct and not pairs:  # Nothing is known yet of the direct term's curvature.
                 size = min(1.0, 1 / np.sqrt(max(float(way @ dual_way), 1e-30)))
             for _ in range(BACKTRACKS):
                 if slope >= 0 or not may_run():
@@ -123,10 +155,19 @@ class LinearProblem:
                     value, gradient, size = new_value, new_gradient, 0.0
                     break
                 size /= 4
-            if size:
+            values.append(value)
+            lately = values[-6] - value if len(values) > 5 else np.inf
+            if size or (not direct and lately < NEGLIGIBLE * min(values[0] - value, value)):
                 break
-        gain = first - value + (damping - 1) * float(shift @ dual) / 2
-        return Step(shift, dual, self._times(shift), float(gain))
+        gain = values[0] - value + (damping - 1) * float(shift @ dual) / 2
+        return Step(shift, dual, self._times(self._inside(shift)[0]), float(gain))
+
+    def _inside(self, shift: Array) -> tuple[Array, Array | float]:
+        """The part of a shift that lies within the bounds, and its slopes."""
+        if self._room is None:
+            return shift, 1.0
+        held = np.clip(shift, *self._room)
+        return held - np.clip(0.0, *self._room), held == shift
 
     def _direction(
         self, gradient: Array, pairs: list[tuple[Array, Array, Array]], damping: float

@@ -1,5 +1,7 @@
 """Residuals on a scale on which well data are nearly linear in log permeability."""
 
+import re
+
 import numpy as np
 
 from mpshm.model.arrays import Array
@@ -11,6 +13,9 @@ __all__ = ["ResidualScale", "Slopes"]
 
 LINEAR_SHARE = 0.5
 """Of the largest value of a series that starts from zero: below it, the scale is linear."""
+PRESSURE = re.compile(r"(W[BT]HP|WBP\d?|[BFR]PRP?|RFT_PRESSURE)(:|$)")
+LEAST_DRAWDOWN = 0.05
+"""As a share of the pressure."""
 
 
 class ResidualScale:
@@ -18,6 +23,8 @@ class ResidualScale:
 
     That is a logarithm which stays finite at a zero rate. It is stretched so that close to the
     observed value it gives the plain residual. `applies` tells whether any datum is compared so.
+    What follows the permeability in a pressure is the drawdown, so pressures are compared as
+    `asinh((value - observed) / drawdown)`.
     Data that share an error keep the misfit's own scale: on any other, that error would not cancel.
 
     Residuals are whitened, so noise that perturbs them is standard normal. `doubted` marks the data
@@ -31,8 +38,8 @@ class ResidualScale:
         self._shared = self._model.shared if self._model else none
         positive = np.all(observations.values > -4 * observations.errors)
         self.applies = bool(positive and not self._shared.all())
-        self._thresholds = _thresholds(observations)
-        scaled = observations.values / self._thresholds
+        self._origins, self._thresholds = _origins_and_thresholds(observations)
+        scaled = (observations.values - self._origins) / self._thresholds
         self._centre = np.arcsinh(scaled)
         self._stretch = np.hypot(1, scaled) * self._thresholds / observations.errors
 
@@ -40,7 +47,7 @@ class ResidualScale:
         """The residuals in units of the errors, and their slopes by the values."""
         if not (logarithmic and self.applies):
             return self._observed.linearised(values)
-        scaled = values / self._thresholds
+        scaled = (values - self._origins) / self._thresholds
         residuals = self._stretch * (np.arcsinh(scaled) - self._centre)
         slopes = self._stretch / (np.hypot(1, scaled) * self._thresholds)
         if self._model is None:
@@ -58,14 +65,22 @@ class ResidualScale:
         if not (logarithmic and self.applies):
             return plain
         scaled = np.sinh(np.clip(residuals / self._stretch + self._centre, -50, 50))
-        return np.where(self._shared, plain, scaled * self._thresholds)
+        return np.where(self._shared, plain, self._origins + scaled * self._thresholds)
 
 
-def _thresholds(observations: Observations) -> Array:
-    """A series that rises from nothing, as water does, is far from linear in its logarithm."""
+def _origins_and_thresholds(observations: Observations) -> tuple[Array, Array]:
+    """A series that rises from nothing, as water does, is far from linear in its logarithm.
+
+    Half the range of a series of pressures stands in for its drawdown.
+    """
     values, errors = observations.values, observations.errors
     if observations.keys is None:
-        return errors
+        return 0 * values, errors
     series = observations.series()
     from_nothing = largest_in_series(3 * errors - values, series) > 0
-    return np.maximum(errors, from_nothing * LINEAR_SHARE * largest_in_series(values, series))
+    largest = largest_in_series(values, series)
+    is_pressure = np.array([bool(PRESSURE.match(key)) for key in observations.keys])
+    ranges = largest + largest_in_series(-values, series)
+    drawdowns = np.maximum(ranges / 2, LEAST_DRAWDOWN * values)
+    thresholds = np.where(is_pressure, drawdowns, from_nothing * LINEAR_SHARE * largest)
+    return is_pressure * values, np.maximum(errors, thresholds)

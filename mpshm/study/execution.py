@@ -1,7 +1,6 @@
 """A run from end to end: claim the folder, solve what is left, write the summaries."""
 
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 
 from rich.console import Console
@@ -15,8 +14,7 @@ from mpshm.study.running.cluster import connect
 from mpshm.study.running.dispatch import Workers
 from mpshm.study.running.display import Display, counted
 from mpshm.study.running.rounds import run_ensemble
-from mpshm.study.running.solve import run_member
-from mpshm.study.running.task_store import MemberStore
+from mpshm.study.running.solve import run_members
 from mpshm.study.store import layout
 from mpshm.study.store.files import LocalFiles
 from mpshm.study.store.folder import claim
@@ -55,8 +53,7 @@ def execute(
             if together and pending:
                 run_ensemble(job, folder, plan.members, pool)
             else:
-                stores = [MemberStore(folder, index, display) for index in pending]
-                pool.run(partial(run_member, job), stores)
+                run_members(job, folder, pending, pool)
         result = Result(folder)
         write_result(result)
         if result.ranked:

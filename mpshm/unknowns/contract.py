@@ -35,6 +35,10 @@ class Unknown(ABC):
         """
         raise UnsupportedError(f"{', '.join(self.names)} jump as this unknown changes.")
 
+    def bounds(self) -> Array:
+        """`(2, size)`: past these, an entry gives the same inputs as on them."""
+        return np.tile([[-np.inf], [np.inf]], self.prior.size)
+
     def facies(self, vector: Array) -> Array | None:
         """The facies codes, if the unknown has facies."""
         return None
@@ -109,6 +113,9 @@ class Unknowns:
         parts = [part.prior.misfit(vector[own]) for part, own in self._each()]
         known = [one for one in parts if one is not None]
         return sum(known) if len(known) == len(parts) else None
+
+    def bounds(self) -> Array:
+        return np.hstack([np.empty((2, 0)), *(part.bounds() for part in self.parts)])
 
     def columns(self) -> Array:
         return np.concatenate([part.columns() for part in self.parts])

@@ -29,6 +29,9 @@ class Fields(Unknown):
             for row, gradient in zip(part, gradients.get(name, ()), strict=False):
                 row[:] = gradient[self._active] * slopes
 
+    def bounds(self) -> Array:
+        return np.hstack([one.bounds(int(self._active.sum())) for one in self._scalings])
+
     def columns(self) -> Array:
         return np.tile(grid_columns(self._active), len(self.names))
 

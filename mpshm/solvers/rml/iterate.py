@@ -49,6 +49,7 @@ class Iterate:
         tuning: RmlTuning,
     ) -> None:
         self.problem, self.draw, self.state, self._tuning = problem, draw, state, tuning
+        self._bounds = problem.unknowns.bounds()
         self.terms = [
             LinearisedTerm(term, problem, own, tuning)
             for term, own in zip(problem.likelihood.terms, terms, strict=True)
@@ -60,6 +61,16 @@ class Iterate:
     @property
     def on_proxy(self) -> bool:
         return any(term.state.on_proxy for term in self.terms)
+
+    @property
+    def reported(self) -> bool:
+        """Whether each step's runs score it too."""
+        return all(term.state.reported for term in self.terms)
+
+    @reported.setter
+    def reported(self, reported: bool) -> None:
+        for term in self.terms:
+            term.state.reported = reported
 
     @property
     def prior_misfit(self) -> float:
@@ -75,10 +86,25 @@ class Iterate:
         """The worst term's misfit per datum. A match is 1 or less."""
         return self.problem.likelihood.excess(self.misfits)
 
-    def linear_problem(self, weight: float) -> LinearProblem:
+    @property
+    def held(self) -> Array:
+        """The vector, within its bounds."""
+        return np.clip(self.state.vector, *self._bounds)
+
+    def objective(self, responses: Sequence[Response]) -> float:
+        """The data's part."""
+        pairs = zip(self.terms, responses, strict=True)
+        return sum(self._perturbed_misfit(term, term.values_of(one)) for term, one in pairs)
+
+    def linear_problem(self, weight: float, about: Array | None = None) -> LinearProblem:
+        """`about` is where the terms were linearised, if that was not here."""
         state, terms = self.state, self._linearised
         scales = [np.full(len(t.state.rows), np.sqrt(weight * t.term.weight)) for t in terms]
         residuals = [t.combined(t.perturbed(t.state.values, weight)) for t in terms]
+        if about is not None:
+            way = (self.held - about).astype(np.float32)
+            parts = zip(terms, scales, residuals, strict=True)
+            residuals = [there + scale * (t.state.rows @ way) for t, scale, there in parts]
         return LinearProblem(
             [term.state.rows for term in terms],
             np.concatenate([[], *scales]),
@@ -87,6 +113,7 @@ class Iterate:
             state.vector - self.draw,
             state.dual,
             lambda vector: self.problem.unknowns.apply_covariance(vector[None])[0],
+            self._bounds - state.vector,
         )
 
     def predicted_excess(self, change: Array, weight: float) -> float:
@@ -99,16 +126,27 @@ class Iterate:
         parts = [t.misfit_and_gradient(vector, weight) for t in self.terms if t.state.direct]
         return sum(value for value, _ in parts), np.sum([slope for _, slope in parts], axis=0)
 
+    def run(self, vector: Array) -> list[Response]:
+        """For the gradients there."""
+        return [term.run(vector) for term in self.terms]
+
+    def run_reported(self) -> list[Response]:
+        """At the accepted point. Steps use such runs from now on, if they give every gradient."""
+        self.reported = True
+        responses = self.run(self.state.vector)
+        self.reported = all(map(LinearisedTerm.has_every_gradient, self.terms, responses))
+        return responses
+
     def relinearise(self, responses: Sequence[Response] | None = None) -> None:
         """At the accepted point, from its runs."""
         state, unknowns = self.state, self.problem.unknowns
-        responses = responses or [term.run(state.vector) for term in self.terms]
+        responses = responses or self.run(state.vector)
         pairs = list(zip(self.terms, responses, strict=True))
         excess = max(t.observed.misfit(t.values_of(r)) / len(t.observed) for t, r in pairs)
         state.plain |= bool(excess < self._tuning.plain_below)
         try:
             for term, response in pairs:
-                term.linearise(state.vector, response, state.weight, state.plain)
+                term.linearise(self.held, response, state.weight, state.plain)
             state.fresh = True
         finally:
             blocks = [term.state.rows for term in self._linearised]
@@ -119,14 +157,12 @@ class Iterate:
             )
             state.gram = unknowns.gram(rows.astype(np.float32, copy=False))
 
-    def try_step(self, step: Step, may_difference: bool) -> None:
-        """Run the step for its gradients, and move there if it is better."""
-        responses = [term.run(self.state.vector + step.shift) for term in self.terms]
-        values = [term.values_of(one) for term, one in zip(self.terms, responses, strict=True)]
-        agreement = self._judge(step, values)
-        dear = any(term.state.extra_runs for term in self.terms)
-        if agreement > 0 and not (dear and (agreement > 0.9 or not may_difference)):
-            self.relinearise(responses)
+    def try_step(self, step: Step) -> list[Response]:
+        """Run the step, and move there if it is better. The rows are only corrected."""
+        responses = self.run(self.state.vector + step.shift)
+        pairs = zip(self.terms, responses, strict=True)
+        self._judge(step, [term.values_of(one) for term, one in pairs])
+        return responses
 
     def score(self, step: Step | None) -> tuple[Fit, Array, float]:
         """The reported fit after a step, or at the accepted point; its vector and prior misfit.
@@ -135,7 +171,7 @@ class Iterate:
         """
         state, vector, prior_misfit = self.state, self.state.vector, self.prior_misfit
         if step is not None:
-            vector, prior_misfit = vector + step.shift, prior_misfit + self._prior_rise(step)
+            vector, prior_misfit = vector + step.shift, prior_misfit + self.prior_rise(step)
         fit = self.problem.likelihood.evaluate(self.problem.unknowns.inputs(vector))
         reported = [np.asarray(response.values, float) for response in fit.responses]
         if step is not None:
@@ -147,6 +183,9 @@ class Iterate:
         state.radius = None
         return fit, vector, prior_misfit
 
+    def prior_rise(self, step: Step) -> float:
+        return float(step.shift @ self.state.dual) + step.length**2 / 2
+
     @property
     def _linearised(self) -> list[LinearisedTerm]:
         return [term for term in self.terms if term.state.rows is not None]
@@ -157,18 +196,15 @@ class Iterate:
         parts = np.split(change, np.cumsum([len(t.state.rows) for t in terms]))[:-1]
         return [p / np.sqrt(weight * t.term.weight) for t, p in zip(terms, parts, strict=True)]
 
-    def _prior_rise(self, step: Step) -> float:
-        return float(step.shift @ self.state.dual) + step.length**2 / 2
+    def _perturbed_misfit(self, term: LinearisedTerm, values: Array) -> float:
+        return 0.5 * float(np.sum(term.perturbed(values, self.state.weight) ** 2))
 
-    def _judge(self, step: Step, values: list[Array]) -> float:
-        """The share of the predicted gain that came true. The step is taken if that is positive."""
+    def _judge(self, step: Step, values: list[Array]) -> None:
+        """Take the step if any of the predicted gain came true."""
         state, after = self.state, dict(zip(self.terms, values, strict=True))
-
-        def misfit(term: LinearisedTerm, some: Array) -> float:
-            return 0.5 * float(np.sum(term.perturbed(some, state.weight) ** 2))
-
+        misfit = self._perturbed_misfit
         gain = sum(misfit(t, t.state.values) - misfit(t, after[t]) for t in self.terms)
-        agreement = (gain - self._prior_rise(step)) / max(step.gain, 1e-12)
+        agreement = (gain - self.prior_rise(step)) / max(step.gain, 1e-12)
         predicted = self._by_term(step.change, state.weight)
         misses = [
             t.residuals(after[t]) - t.residuals(t.state.values) - t.separated(change)
@@ -178,7 +214,7 @@ class Iterate:
         state.miss_length, state.agreement = step.length, agreement
         misses = [t.combined(miss) for t, miss in zip(self._linearised, misses, strict=True)]
         # The next step from a point that was kept is about this share of the one that failed.
-        self._correct_rows(step, predicted, misses, 1.0 if agreement > 0 else 0.4)
+        self._correct_rows(step, misses, 1.0 if agreement > 0 else 0.4)
         if agreement < 0.25:
             state.radius = (0.6 if agreement > 0 else 0.4) * step.length
         elif agreement > 0.7:
@@ -190,18 +226,17 @@ class Iterate:
             state.fresh = False
             for term in self.terms:
                 term.state.values = after[term]
-        return agreement
 
-    def _correct_rows(
-        self, step: Step, predicted: list[Array], misses: list[Array], share: float
-    ) -> None:
+    def _correct_rows(self, step: Step, misses: list[Array], share: float) -> None:
         """Broyden's update: the least change, by the prior's measure, that explains the misses."""
         if not misses or step.length == 0:
             return
         direction = (step.dual / step.length**2).astype(np.float32)
+        shift = step.shift.astype(np.float32)
+        change = np.concatenate([term.state.rows @ shift for term in self._linearised])
         for term, miss in zip(self._linearised, misses, strict=True):
             for row, amount in zip(term.state.rows, share * miss, strict=True):
                 row += np.float32(amount) * direction
-        miss, change = share * np.concatenate(misses), np.concatenate(predicted)
+        miss = share * np.concatenate(misses)
         half = np.outer(miss, change + miss / 2) / step.length**2
         self.state.gram = self.state.gram + half + half.T

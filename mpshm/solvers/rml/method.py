@@ -1,14 +1,18 @@
 """Decides, step by step, whether a member goes on, runs its simulator, or is done."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from mpshm.forward.contract import Response
+from mpshm.model.arrays import Array
 from mpshm.model.errors import InputError, SimulationError
 from mpshm.solvers.contract import Journal, Problem, Progress, Solution
 from mpshm.solvers.likelihood import DataTerm, stored_responses
-from mpshm.solvers.linear_problem import LinearProblem, Step
+from mpshm.solvers.linear_problem import Step
+from mpshm.solvers.rml import following
 from mpshm.solvers.rml.iterate import Iterate, IterateState
 from mpshm.solvers.rml.settings import RmlSettings, RmlTuning
 from mpshm.solvers.rml.terms import TermState
@@ -117,14 +121,17 @@ class RmlMember:
     def advance(self) -> None:
         """A failed run leaves the model as it was, and shortens the next step."""
         state, course = self.point.state, self.course
-        linear = self.point.linear_problem(state.weight)
-        state.radius = state.radius or self._tuning.first_length * np.sqrt(linear.freedom)
+        if course.iterations > self._settings.iterations or self._spare_runs() < 0:
+            course.finished = True
+            return
+        outlook = None
         try:
-            self._advance(linear, state.radius)
+            outlook = self._look_ahead()
+            self._advance(outlook)
             course.failures = 0
         except SimulationError:
             course.failures += 1
-            state.radius = 0.3 * linear.predict(linear.damping_for(state.radius or 1.0))[0]
+            state.radius = 0.3 * (outlook.step.length if outlook else state.radius or 1.0)
             if course.failures >= self._tuning.most_failures or self._spare_runs() < 0:
                 if course.best is None:
                     raise
@@ -143,6 +150,7 @@ class RmlMember:
 
     def solution(self) -> Solution:
         best, likelihood = self.course.best, self._likelihood
+        leads = self._problem.member == 0 and following.applies(self._problem, self._settings)
         return self._problem.solution(
             best["vector"],
             likelihood.fit_from(best["responses"]),
@@ -150,34 +158,54 @@ class RmlMember:
             start_fit=likelihood.fit_from(self.course.first_responses),
             prior_misfit=best["prior_misfit"],
             statistics={"kind": "sample", "data_weight": best["weight"]},
+            for_others=following.linearisation(self.point) if leads else None,
         )
 
     def _begin(self) -> None:
-        """The draw's own curves come from the proxy, if there is one. Else it is a pilot run."""
-        point, likelihood = self.point, self._likelihood
-        inputs = self._problem.unknowns.inputs(point.draw)
+        """The draw's own curves come from the proxy, if there is one."""
+        point = self.point
         try:
-            responses = [likelihood.run(t.model, inputs, gradients=False) for t in point.terms]
-            self.course.first_responses = stored_responses(responses)
-            if not point.on_proxy:
+            if point.on_proxy:
+                inputs = self._problem.unknowns.inputs(point.draw)
+                run = self._likelihood.run
+                responses = [run(term.model, inputs, gradients=False) for term in point.terms]
+            else:
+                responses = point.run_reported()
                 self._keep_if_best(responses, point.draw, 0.0)
-            point.relinearise()
+            self.course.first_responses = stored_responses(responses)
+            self.course.scored = point.reported
+            if not self._follow_first(responses):
+                point.relinearise(responses if point.reported else None)
         except SimulationError:
             if not self._leave_proxies():
                 raise
             self._begin()
 
-    def _advance(self, linear: LinearProblem, radius: float) -> None:
+    def _follow_first(self, at_draw: list[Response]) -> bool:
+        """Step by the first member's Jacobian. Returns whether that led to a better model."""
+        point, first = self.point, self._problem.from_first
+        if first is None or self._spare_runs() < 2 * len(point.terms):
+            return False
+        step = following.first_step(point, first, self._tuning)
+        self.course.iterations += 1
+        try:
+            responses = point.run(point.draw + step.shift)
+        except SimulationError:
+            return False
+        if point.objective(responses) + point.prior_rise(step) >= point.objective(at_draw):
+            return False
+        point.state.vector, point.state.dual = point.draw + step.shift, step.dual
+        if point.reported:
+            self._count_score(responses, point.state.vector, point.prior_misfit, accepted=True)
+        point.relinearise(responses)
+        return True
+
+    def _advance(self, outlook: Outlook) -> None:
         point, course, tuning = self.point, self.course, self._tuning
-        if course.iterations > self._settings.iterations or self._spare_runs() < 0:
-            course.finished = True
-            return
-        outlook = self._look_ahead(linear, radius)
         if course.scored and point.excess <= 1:
-            enough = course.matches >= (1 if point.on_proxy and not outlook.exact else 4)
-            course.finished = enough or outlook.converged or outlook.rough
+            course.finished = self._is_polished(outlook)
         elif course.scored and point.on_proxy and course.scorings >= tuning.proxy_corrections:
-            if self._turn_to_own_gradients():
+            if self._turn_to_better_gradients():
                 return
             course.finished = course.scorings >= 2 * tuning.proxy_corrections
         # A proxy's match needs a margin to hold in the simulator.
@@ -185,15 +213,22 @@ class RmlMember:
         if course.finished or (outlook.converged and short and self._try_harder()):
             return
         if outlook.converged and course.scored:
-            course.finished = not self._turn_to_own_gradients()
+            course.finished = not self._turn_to_better_gradients()
         else:
             self._move(outlook)
+
+    def _is_polished(self, outlook: Outlook) -> bool:
+        """Whether a matched model may stay as it is."""
+        enough = self.course.matches >= (1 if self.point.on_proxy and not outlook.exact else 4)
+        return enough or outlook.converged or outlook.rough
 
     def _move(self, outlook: Outlook) -> None:
         """Take the step for its gradients, or run the model as it would be reported."""
         point, course, step = self.point, self.course, outlook.step
         runs = sum(not term.state.on_proxy for term in point.terms)
         last = course.iterations >= self._settings.iterations or self._spare_runs() < runs
+        if point.reported:
+            return self._take_reported(step)
         if point.on_proxy:
             if last or outlook.converged or course.proxy_steps >= self._tuning.proxy_steps:
                 return self._score(None)
@@ -207,13 +242,37 @@ class RmlMember:
         course.proxy_steps += 1
         before = point.state.vector
         differences = sum(term.state.extra_runs for term in point.terms)
-        try:
-            point.try_step(step, may_difference=self._spare_runs() >= runs + differences)
-        finally:
-            course.scored &= point.state.vector is before
+        may_difference = self._spare_runs() >= runs + differences
+        responses = point.try_step(step)
+        if point.state.vector is not before:
+            course.scored = False
+            if not differences or (may_difference and point.state.agreement <= 0.9):
+                point.relinearise(responses)
 
-    def _look_ahead(self, linear: LinearProblem, radius: float) -> Outlook:
-        point, tuning, damping = self.point, self._tuning, linear.damping_for(radius)
+    def _take_reported(self, step: Step) -> None:
+        """The last step needs no Jacobian: the corrected one tells that little is left."""
+        point, state = self.point, self.point.state
+        self.course.iterations += 1
+        vector, prior_misfit = (
+            state.vector + step.shift,
+            point.prior_misfit + point.prior_rise(step),
+        )
+        responses = point.try_step(step)
+        self._count_score(responses, vector, prior_misfit, accepted=state.agreement > 0)
+        if state.agreement <= 0 or self._spare_runs() < 0:
+            return
+        if point.excess > 1 or not self._is_polished(self._look_ahead()):
+            point.relinearise(responses)
+
+    def _look_ahead(self) -> Outlook:
+        point, state, tuning = self.point, self.point.state, self._tuning
+        linear = point.linear_problem(state.weight)
+        state.radius = radius = state.radius or tuning.first_length * np.sqrt(linear.freedom)
+        damping, error = linear.damping_for(radius), 0.0
+        if state.miss is not None and not point.on_proxy:
+            # A prediction's error grows with the step squared.
+            error = state.miss / max(state.miss_length, SHORTEST_STEP) ** 4
+            damping = max(damping, linear.cautious_damping(error))
         direct = [len(term.observed) for term in point.terms if term.state.direct]
         if direct:
             step = linear.step_with(
@@ -224,11 +283,15 @@ class RmlMember:
             )
             whole_gain = step.gain * (1 if damping == 1 else 2)
         else:
-            step, whole_gain = linear.step(damping), linear.predict(1.0)[1]
+            step = linear.step_within_bounds(damping, tuning.bounded_iterations)
+            left_by_bounds = step.gain / max(linear.predict(damping)[1], 1e-12)
+            whole_gain = linear.predict(1.0)[1] * left_by_bounds
         freedom = linear.freedom + sum(direct) / DATA_PER_FREEDOM
         further = max(freedom - tuning.exact_freedom, 0)
         least = tuning.converged_gain * (freedom - further) + tuning.acceptable_gain * further
         converged = whole_gain < least or step.gain < 0.3 * least or radius < SHORTEST_STEP
+        if point.excess <= 1 and further > 0 and not point.on_proxy:
+            converged |= step.gain - error * step.length**4 < least
         rough = not point.on_proxy and point.state.agreement < tuning.trusted_agreement
         return Outlook(step, whole_gain, least, not further, converged, rough and further > 0)
 
@@ -246,9 +309,16 @@ class RmlMember:
             left < 2 * outlook.acceptable_gain and excess + miss / self._likelihood.sizes.min() < 1
         )
 
-    def _turn_to_own_gradients(self) -> bool:
-        if self._spare_runs() < 3 * len(self.point.terms) or not self._leave_proxies():
+    def _turn_to_better_gradients(self) -> bool:
+        """From a proxy's to those of the reported runs, and from those to `simulate`'s."""
+        point = self.point
+        if self._spare_runs() < 3 * len(point.terms):
             return False
+        left_proxies = self._leave_proxies()
+        two_kinds = not point.on_proxy and any(term.has_two_gradients for term in point.terms)
+        if not (left_proxies or (two_kinds and point.reported)):
+            return False
+        point.reported = left_proxies and two_kinds
         self._restart()
         return True
 
@@ -271,9 +341,12 @@ class RmlMember:
         return True
 
     def _restart(self) -> None:
-        self.course.iterations += not self.point.on_proxy
-        self.course.scored, self.point.state.radius = False, None
-        self.point.relinearise()
+        point, state = self.point, self.point.state
+        self.course.iterations += not point.on_proxy
+        self.course.scored, state.radius, state.miss = False, None, None
+        responses = point.run_reported() if point.reported else None
+        self.course.scored = point.reported
+        point.relinearise(responses if point.reported else None)
 
     def _leave_proxies(self) -> bool:
         """Turn to the models' own gradients, where they have any."""
@@ -292,9 +365,15 @@ class RmlMember:
         course.iterations += 1
         fit, vector, prior_misfit = self.point.score(step)
         course.scored |= step is None or self.point.state.vector is not before
+        self._count_score(fit.responses, vector, prior_misfit, accepted=course.scored)
+
+    def _count_score(
+        self, responses: Sequence[Response], vector: Array, prior_misfit: float, accepted: bool
+    ) -> None:
+        course = self.course
         course.scorings, course.proxy_steps = course.scorings + 1, 0
-        course.matches += fit.matched
-        self._keep_if_best(fit.responses, vector, prior_misfit, accepted=course.scored)
+        course.matches += self._likelihood.fit(responses).matched
+        self._keep_if_best(responses, vector, prior_misfit, accepted)
 
     def _keep_if_best(
         self, responses: Any, vector: Any, prior_misfit: float, accepted: bool = False

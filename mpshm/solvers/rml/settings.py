@@ -12,6 +12,8 @@ class RmlSettings(Settings):
     """The most steps that each take a run of the case's own models."""
     perturb: bool = True
     """Whether each member adds noise to the data. Without it, the members agree too well."""
+    follow_first: bool = True
+    """Whether, with no proxy, later members wait for the first and start from its Jacobian."""
 
 
 @dataclass(frozen=True)
@@ -51,5 +53,7 @@ class RmlTuning:
     most_entries: float = 1.3e8
     direct_iterations: int = 25
     """Of L-BFGS in a step, for a model that is run at each of them, such as seismic."""
+    bounded_iterations: int = 40
+    """The most of L-BFGS in a step that runs into the bounds of the properties."""
     most_failures: int = 5
     """Failed runs in a row that end a member."""

@@ -22,7 +22,8 @@ class TermState:
 
     `rows` are the slopes of the residuals, or of their combinations in `basis`. A `direct` term
     has too many data and only a pullback; it has no rows, and is run within each step.
-    `extra_runs` is what the rows cost in differences.
+    `extra_runs` is what the rows cost in differences. `reported` tells whether steps are taken by
+    the runs that score a model.
     """
 
     noise: Array
@@ -34,6 +35,7 @@ class TermState:
     direct: bool = False
     logarithmic: bool = True
     extra_runs: int = 0
+    reported: bool = False
 
 
 class LinearisedTerm:
@@ -53,8 +55,24 @@ class LinearisedTerm:
         """Whether the residuals in use differ from the plain ones."""
         return self.state.logarithmic and self._scale.applies
 
+    @property
+    def has_two_gradients(self) -> bool:
+        """Whether the model's reported run has gradients of its own, beside `simulate`'s."""
+        return type(self.model).evaluate_with_gradients is not ForwardModel.evaluate_with_gradients
+
     def run(self, vector: Array) -> Response:
-        return self._likelihood.run(self.model, self._unknowns.inputs(vector), gradients=True)
+        inputs, reported = self._unknowns.inputs(vector), self.state.reported
+        return self._likelihood.run(self.model, inputs, gradients=True, reported=reported)
+
+    def has_every_gradient(self, response: Response) -> bool:
+        """Differences need `simulate`: a simulator's own time steps make its values jump."""
+        if not (response.pullback or response.pullback_many or response.jacobian):
+            return False
+        if not (read := set(self.model.parameter_names) & set(self._unknowns.scalars())):
+            return True
+        count = len(self.observed)
+        weights = np.zeros((1, count)) if response.pullback or response.pullback_many else None
+        return read <= set(gradients_of(response, weights, count))
 
     def values_of(self, response: Response) -> Array:
         return response.values + self.state.offset

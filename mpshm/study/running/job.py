@@ -14,7 +14,7 @@ from mpshm.model.settings import Settings
 from mpshm.priors.ensemble.prior import EnsemblePrior
 from mpshm.priors.morphology.references import EnsembleMorphology, FaciesMorphology, Morphology
 from mpshm.priors.options import SmoothOptions
-from mpshm.solvers.contract import Method, Problem
+from mpshm.solvers.contract import Method, Problem, State
 from mpshm.solvers.likelihood import DataTerm, Likelihood
 from mpshm.unknowns.contract import Unknowns
 
@@ -40,6 +40,7 @@ class Job:
     max_simulations: int | None
     reference: Array | None
     ensemble_size: int | None
+    from_first: State | None = None
 
     @cached_property
     def morphologies(self) -> list[Morphology]:
@@ -64,6 +65,7 @@ class Job:
             self.max_simulations,
             self.unknowns,
             index,
+            self.from_first,
         )
 
     def draw(self, index: int) -> tuple[Array | None, dict[str, Array]]:

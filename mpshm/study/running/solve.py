@@ -3,7 +3,9 @@
 import traceback
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the limit below reaches it)
@@ -13,14 +15,27 @@ from mpshm.model.errors import InputError, SimulationError
 from mpshm.solvers.contract import Problem, Progress
 from mpshm.solvers.likelihood import DataTerm
 from mpshm.study.running import record
+from mpshm.study.running.dispatch import Workers
 from mpshm.study.running.job import Job
 from mpshm.study.running.task_store import MemberStore, TaskStore
 from mpshm.study.store import layout
 from mpshm.study.store.files import MAKE_ROOM, NO_ROOM, StorageError
 from mpshm.study.store.journal import StoredJournal
-from mpshm.study.store.packing import strict_json
+from mpshm.study.store.packing import pack, strict_json, unpack
 
 Summary = dict[str, Any]
+
+
+def run_members(job: Job, folder: Path, pending: Sequence[int], workers: Workers) -> None:
+    """All at once, unless the others start from what the first member found."""
+    stores = [MemberStore(folder, index, workers.display) for index in pending]
+    follows = job.method and job.method.follows_first
+    if stores and follows and follows(job.problem(0), job.settings):
+        workers.run(partial(run_member, job), [one for one in stores if one.index == 0])
+        stores = [one for one in stores if one.index > 0]
+        if stores and (found := layout.member_folder(folder, 0) / layout.FOR_OTHERS).exists():
+            job = replace(job, from_first=unpack(found))
+    workers.run(partial(run_member, job), stores)
 
 
 def run_member(job: Job, index: int, store: MemberStore) -> None:
@@ -88,6 +103,8 @@ def _solve(job: Job, problem: Problem, index: int, store: MemberStore) -> Summar
     store.resume(float(journal.done))
     solution = job.method.solve(problem, job.settings, job.seed_of(index), journal)
     journal.flush()
+    if solution.for_others is not None:
+        store.write(layout.FOR_OTHERS, pack(solution.for_others, compress=False))
     summary = record.store_solution(job, solution, problem.likelihood, store)
     return summary | {"seconds": journal.seconds}
 
