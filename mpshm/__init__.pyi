@@ -36,5 +36,6 @@ from .solvers.contract import Solution as Solution
 from .solvers.likelihood import Fit as Fit
 from .study.case import Case as Case
 from .study.case_file import load_case as load_case
+from .study.forecasting.execution import forecast as forecast
 from .study.result import Result as Result
 from .study.result import load_result as load_result

@@ -3,12 +3,12 @@
 from enum import StrEnum
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import mpshm
-from mpshm.cli.output import print_plugins, print_result
+from mpshm.cli.output import print_forecasts, print_plugins, print_result
 from mpshm.model.errors import InputError
 
 app = typer.Typer(
@@ -43,9 +43,8 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def _solver_keys(members: int | None, seed: int | None) -> dict[str, int]:
-    given = {"members": members, "seed": seed}
-    return {key: value for key, value in given.items() if value is not None}
+def _given(**options: Any) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if value is not None}
 
 
 @app.callback()
@@ -71,7 +70,7 @@ def demo(
     """Run a bundled case from end to end."""
     from mpshm.study.demos import copy_demo, load_demo
 
-    case = load_demo(name, _solver_keys(members, seed))
+    case = load_demo(name, _given(members=members, seed=seed))
     result = case.run(out or f"demo-{name}", workers=workers)
     print(f"The case, to edit and run: {copy_demo(name, result)}")
     print_result(result)
@@ -87,7 +86,7 @@ def run(
     scheduler: Scheduler = None,
 ) -> None:
     """Solve a case, or resume an interrupted run."""
-    loaded = mpshm.load_case(case, solver=_solver_keys(members, seed))
+    loaded = mpshm.load_case(case, solver=_given(members=members, seed=seed))
     print_result(loaded.run(out, workers=workers, scheduler=scheduler))
 
 
@@ -139,8 +138,51 @@ def realize(
     scheduler: Scheduler = None,
 ) -> None:
     """Draw models from the prior alone."""
-    loaded = mpshm.load_case(case, solver=_solver_keys(members, seed))
+    loaded = mpshm.load_case(case, solver=_given(members=members, seed=seed))
     print_result(loaded.realize(out, simulator=simulator, workers=workers, scheduler=scheduler))
+
+
+@app.command()
+def forecast(
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a stored run.")],
+    out: Out,
+    deck: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="PLAN.DATA", help="A plan on the run's grid. Repeat it for more."),
+    ] = None,
+    base: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="BASE.DATA", help="What plans are compared with; else the run's deck."
+        ),
+    ] = None,
+    unmatched: Annotated[
+        bool, typer.Option("--unmatched", help="Take unmatched members into the quantiles.")
+    ] = False,
+    executable: Annotated[
+        str | None, typer.Option(metavar="FLOW", help="A Flow in place of the run's simulator.")
+    ] = None,
+    command: Annotated[
+        str | None, typer.Option(help="A command in place of it, such as 'sim {deck}'.")
+    ] = None,
+    timeout: Annotated[float | None, typer.Option(help="Seconds for each run.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a stored ensemble in its own deck and in other plans."""
+    simulator = _given(executable=executable, command=command, timeout=timeout)
+    print_forecasts(
+        mpshm.forecast(
+            run,
+            out,
+            decks=deck or (),
+            base=base,
+            simulator=simulator,
+            unmatched=unmatched,
+            workers=workers,
+            scheduler=scheduler,
+        )
+    )
 
 
 @app.command()

@@ -1,12 +1,13 @@
 """The tables that commands print."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from mpshm.model.errors import SimulationError
 
 if TYPE_CHECKING:
     from mpshm.forward.manager import Plugins
+    from mpshm.study.forecasting.outcome import Forecasts, Spread
     from mpshm.study.result import Result
 
 MAX_ROWS = 20
@@ -75,6 +76,58 @@ def print_result(result: "Result") -> None:
     for warning in result.warnings:
         print(f"Warning: {warning}")
     print(f"Report: {result.folder / 'report.html'}")
+
+
+def print_forecasts(found: "Forecasts") -> None:
+    """Each plan's totals, then its gain. A plan in which every run failed has not been forecast."""
+    from mpshm.study.summaries import QUANTILE_TITLES
+
+    header = ("plan", "total", "unit", "day", *QUANTILE_TITLES)
+    totals = [row for name, plan in found.plans.items() for row in _spreads(name, plan.totals())]
+    if totals:
+        print_table(header, [row[:-1] for row in totals])
+    gains = {name: found.gains(name) for name in list(found.plans)[1:]}
+    if rows := [row for name, own in gains.items() for row in _spreads(name, own)]:
+        print("\nGain over the base, member by member:")
+        print_table((*header, "above zero"), rows)
+        _print_members_gains(gains, found.statuses)
+    print()
+    for note in found.notes:
+        print(note)
+    for name, plan in found.plans.items():
+        print(f"Summary files of {name}: {plan.folder / 'realization-*' / 'iter-0'}")
+    print(f"Tables: forecasts.csv, {'gains.csv, ' * bool(gains)}forecast.json in {found.folder}")
+    for name, plan in found.plans.items():
+        if not plan.members:
+            raise SimulationError(f"No member's run of {name} gave a forecast.")
+
+
+def _spreads(plan: str, spreads: Mapping[str, "Spread"]) -> Iterator[tuple[str, ...]]:
+    for key, one in spreads.items():
+        if any(one.values.values()) or key == next(iter(spreads)):
+            quantiles = map(_volume, (one.p90, one.p50, one.p10))
+            yield plan, key, one.unit, f"{one.day:g}", *quantiles, f"{one.above_zero:.0%}"
+
+
+def _print_members_gains(
+    gains: Mapping[str, Mapping[str, "Spread"]], statuses: Mapping[str, str]
+) -> None:
+    """Of each plan's first total, which is oil if there is any."""
+    shown = list(statuses)[:MAX_ROWS]
+    columns = {"member": shown, "status": [statuses[name] for name in shown]}
+    for plan, own in gains.items():
+        for key, gain in list(own.items())[:1]:
+            columns[f"{key} gain of {plan}"] = [_volume(gain.values.get(name)) for name in shown]
+    print()
+    print_table(list(columns), list(zip(*columns.values(), strict=True)))
+    if len(statuses) > len(shown):
+        print(f"... and {len(statuses) - len(shown)} more in gains.csv.")
+
+
+def _volume(value: float | None) -> str:
+    if value is None:
+        return "failed"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def print_plugins(plugins: "Plugins", others: Mapping[str, Sequence[tuple[Any, str]]]) -> None:

@@ -1,6 +1,5 @@
 """Checks that staging leaves a deck's answer as it was."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +9,7 @@ import resfo
 
 from mpshm.deck.deck import Deck
 from mpshm.deck.process import scratch_folder
+from mpshm.deck.refusals import without_advice
 from mpshm.deck.summary import Summary
 from mpshm.model.arrays import Array
 from mpshm.model.errors import InputError, SimulationError
@@ -21,7 +21,6 @@ TOLERANCE = 1e-3
 CELL_STEPS = 250_000
 """The comparison covers no more report steps than this, over the number of active cells."""
 _STATIC = ("PORV", "TRANX", "TRANY", "TRANZ", "TRANNNC")
-_ADVICE = re.compile(r" (?:Correct the deck|In the \[\[data|Remove it)")
 _Outcome = tuple[Summary, dict[str, Array]]
 
 _SAME = (
@@ -93,7 +92,7 @@ def check_staging(
         if isinstance(error, InputError) and not two_phase_run:
             raise
         who = "the simulator for two phases" if two_phase_run else "the simulator"
-        cause = _ADVICE.split(str(error))[0]  # it is meant for the case's own simulator
+        cause = without_advice(str(error))  # it is meant for the case's own simulator
         return [f"Staging is not checked, because {who} does not run the deck as found. {cause}"]
 
     trials = [("", run, added)]

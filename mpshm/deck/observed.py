@@ -1,6 +1,5 @@
 """A deck bound to its observations: what every deck-based forward model starts from."""
 
-import re
 from collections.abc import Iterable, Mapping
 from copy import copy
 from pathlib import Path
@@ -14,6 +13,7 @@ from mpshm.deck.dropping import drop_ignored, drop_keywords
 from mpshm.deck.gather import gather
 from mpshm.deck.settings import DeckSettings
 from mpshm.deck.source import read_source
+from mpshm.deck.staging import output_name
 from mpshm.deck.summary import NAME_BYTES, Summary
 from mpshm.model.arrays import Array
 from mpshm.model.errors import InputError, SimulationError
@@ -122,7 +122,7 @@ class ObservedDeck:
             keys=self.curve_keys,
             three_phase=three_phase,
             keep_output=True,
-            name=re.sub(r"[^A-Z0-9_-]", "_", self.deck.path.stem.upper()).lstrip("-") or "CASE",
+            name=output_name(self.deck.path),
         )
 
     def results(

@@ -27,6 +27,7 @@ _UNSUPPORTED = re.compile(
 _UNKNOWN = re.compile(r"Unknown keyword: ([\w+-]+)")
 _READING = re.compile(r"^Reading deck file", re.M)
 _SIMULATING = re.compile(r"Starting Simulation Loop|^Report step|^(Starting time|Time) step", re.M)
+_ADVICE = re.compile(r" (?:Correct the deck|In the \[\[data|Remove it)")
 _MOST_NAMED = 8
 _MOST_UNKNOWN = 20
 # Flow refuses this keyword, so it stops once it has listed the others.
@@ -66,6 +67,11 @@ def raise_refusal(log: str, staged: Path, deck: Deck, ways: str) -> None:
     )
     # The fault may lie in this run's parameter values alone, and other values may do.
     raise SimulationError(message) if deck.parameters else InputError(message)
+
+
+def without_advice(message: str) -> str:
+    """A refusal's cause alone, for where the keys of a case would not help."""
+    return _ADVICE.split(message)[0]
 
 
 def refused_keywords(path: str | Path) -> dict[str, str]:

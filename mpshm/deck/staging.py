@@ -19,6 +19,11 @@ _COSTLY = frozenset(
 )
 
 
+def output_name(path: Path) -> str:
+    """The name for a copy of this deck that users see: in capitals, as simulators name output."""
+    return re.sub(r"[^A-Z0-9_-]", "_", path.stem.upper()).lstrip("-") or "CASE"
+
+
 def without_output(keywords: Iterable[Keyword], keep_output: bool = False) -> list[Keyword]:
     """The keywords that a run keeps; an exported deck also keeps its restart files and reports."""
     dropped = _IN_THE_WAY if keep_output else _IN_THE_WAY | _COSTLY

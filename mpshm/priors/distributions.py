@@ -25,6 +25,11 @@ class Distribution(Settings):
         """The values that have the same quantiles as these standard normal scores."""
         raise NotImplementedError
 
+    def score(self, value: float) -> float:
+        """The inverse of `at`."""
+        scores = np.linspace(-8, 8, 16_001)
+        return float(np.interp(value, self.at(scores), scores))
+
     def slope(self, score: float) -> float:
         return float(self.at(score + _SLOPE_STEP) - self.at(score - _SLOPE_STEP)) / 2 / _SLOPE_STEP
 

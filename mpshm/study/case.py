@@ -29,6 +29,7 @@ from mpshm.study.inputs.unknowns import Uncertainty, read_uncertainty
 from mpshm.study.plan import Plan
 from mpshm.study.result import Result
 from mpshm.study.running.job import Job
+from mpshm.study.store.kept_deck import KeptDeck, keep_deck
 
 Table = Mapping[str, Any]
 
@@ -69,7 +70,8 @@ class Case:
         self.grid = job.grid
         self.notes: list[str] = notes
         """Sentences on what the case does otherwise than its author may expect."""
-        self._plan = _plan(job, uncertainty, chosen, title, notes)
+        deck = keep_deck([term.model for term in self.terms], tables.data, here)
+        self._plan = _plan(job, uncertainty, chosen, title, notes, deck)
 
     @property
     def geology(self) -> Geology:
@@ -179,7 +181,14 @@ def _reference(tables: CaseTables, uncertainty: Uncertainty) -> Array | None:
     return codes
 
 
-def _plan(job: Job, uncertainty: Uncertainty, solver: Solver, title: str, notes: list[str]) -> Plan:
+def _plan(
+    job: Job,
+    uncertainty: Uncertainty,
+    solver: Solver,
+    title: str,
+    notes: list[str],
+    deck: KeptDeck | None,
+) -> Plan:
     files = [*files_named([uncertainty.facies_table, job.settings]), *uncertainty.files]
     files += [Path(path) for term in job.terms for path in term.model.input_files()]
     start = solver.shared.start
@@ -207,6 +216,7 @@ def _plan(job: Job, uncertainty: Uncertainty, solver: Solver, title: str, notes:
         files=fingerprints(files, {}),
         fields=uncertainty.fields,
         parameters=uncertainty.parameters,
+        deck=deck,
     )
 
 

@@ -7,11 +7,9 @@ from rich.console import Console
 
 from mpshm.formats.grdecl import grdecl_text
 from mpshm.formats.table import write_table
-from mpshm.model.errors import InputError
 from mpshm.study.plan import Plan
 from mpshm.study.result import Result
-from mpshm.study.running.cluster import connect
-from mpshm.study.running.dispatch import Workers
+from mpshm.study.running.dispatch import Workers, dask_client
 from mpshm.study.running.display import Display, counted
 from mpshm.study.running.rounds import run_ensemble
 from mpshm.study.running.solve import run_members
@@ -19,6 +17,7 @@ from mpshm.study.store import layout
 from mpshm.study.store.files import LocalFiles
 from mpshm.study.store.folder import claim
 from mpshm.study.store.packing import strict_json
+from mpshm.study.summaries import QUANTILE_TITLES
 
 
 def execute(
@@ -29,21 +28,13 @@ def execute(
     progress: bool,
     report: bool,
 ) -> Result:
-    if workers is not None and workers < 1:
-        raise InputError(f"workers is {workers}; give 1 or more.")
-    if workers and scheduler:
-        raise InputError("Give workers or a scheduler, not both: a cluster has its own workers.")
     folder = Path(out).expanduser().absolute()
     with ExitStack() as stack:
-        client = stack.enter_context(connect(scheduler)) if scheduler else None
-        pending = stack.enter_context(
-            claim(
-                folder,
-                {"format": plan.format, "members": plan.members, "inputs": plan.fingerprints()},
-                plan.description(),
-                plan.input_files,
-            )
-        )
+        client = stack.enter_context(dask_client(workers, scheduler))
+        run = {"format": plan.format, "members": plan.members, "inputs": plan.fingerprints()}
+        pending = stack.enter_context(claim(folder, run, plan.description, plan.input_files))
+        if plan.deck:
+            plan.deck.store(folder)
         job, console = plan.job, Console(stderr=True, quiet=not progress)
         together = bool(job.method and job.method.solve_ensemble)
         with Display(1 if together else len(pending), console) as display:
@@ -97,10 +88,8 @@ def _write_ensemble(result: Result) -> None:
         text = "".join(grdecl_text(f"PROB{one.code}", values.round(6)) for one, values in maps)
         LocalFiles(result.folder).write("PROBABILITY.GRDECL", text.encode())
     rows = [
-        (key, one.unit, *values)
-        for key, one in result.forecasts().items()
-        for values in zip(*(a.tolist() for a in (one.days, one.p90, one.p50, one.p10)), strict=True)
+        (key, one.unit, *values) for key, one in result.forecasts().items() for values in one.rows()
     ]
     if rows:
-        header = ("key", "unit", "day", "P90 (low)", "P50", "P10 (high)")
+        header = ("key", "unit", "day", *QUANTILE_TITLES)
         write_table(result.folder / "forecasts.csv", header, rows)

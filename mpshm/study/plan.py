@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from mpshm.study.fingerprints import fingerprints
 from mpshm.study.running.job import Job
 from mpshm.study.store import layout
 from mpshm.study.store.description import describe_geology, describe_grid, describe_term
+from mpshm.study.store.kept_deck import KeptDeck
 
 PRIOR_ALONE = "prior"
 """The `method` of a run whose members are drawn without data."""
@@ -30,12 +32,14 @@ class Plan:
     files: Mapping[str, str]
     fields: tuple[PropertyPrior, ...]
     parameters: Mapping[str, Distribution]
+    deck: KeptDeck | None
 
     @property
     def format(self) -> int:
         """The oldest that can hold the run, so that an earlier mpshm opens what it can."""
         return layout.FORMAT if self.fields or self.parameters else 1
 
+    @cached_property
     def description(self) -> dict[str, Any]:
         job = self.job
         return describe_geology(job.geology) | {
@@ -54,7 +58,7 @@ class Plan:
 
     def fingerprints(self) -> dict[str, str]:
         """The most telling labels come first: files, then keys, then what was made of them."""
-        job, stored = self.job, self.description()
+        job, stored = self.job, self.description
         tables = {f"[{name}]": self.settings[name] for name in ("prior", "parameters", "solver")}
         for name in ("fields", "data"):
             tables |= {f"[[{name}]] {n}": table for n, table in enumerate(self.settings[name], 1)}

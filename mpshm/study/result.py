@@ -107,8 +107,7 @@ class Result:
         curves = (
             [m.start_curves for m in self.ranked] if prior else [m.curves for m in self.ensemble]
         )
-        keys = [key for first in curves[:1] for key in first if all(key in c for c in curves)]
-        return {key: summaries.forecast([some[key] for some in curves]) for key in keys}
+        return summaries.forecasts(curves)
 
     def confusion(self, member: Member) -> Array | None:
         """Of each facies in the reference (rows), the share that the member gives each facies."""

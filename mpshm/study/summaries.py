@@ -1,6 +1,6 @@
 """What an ensemble says as a whole: probability maps, diversity and forecasts."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -18,6 +18,8 @@ CAVEAT = (
     "samples of the posterior, and their spread can understate the uncertainty."
 )
 DAY_DECIMALS = 3
+QUANTILES = (0.1, 0.5, 0.9)
+QUANTILE_TITLES = ("P90 (low)", "P50", "P10 (high)")
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,10 @@ class Forecast:
     p50: Array
     p10: Array
     unit: str
+
+    def rows(self) -> Iterator[tuple[float, ...]]:
+        """Each day with its three quantiles."""
+        return zip(*(a.tolist() for a in (self.days, self.p90, self.p50, self.p10)), strict=True)
 
 
 class Moments:
@@ -59,6 +65,12 @@ def diversity(counts: Array, active: Array) -> float | None:
     return float(1 - agreeing.mean())
 
 
+def forecasts(members: Sequence[Mapping[str, Curve]]) -> dict[str, Forecast]:
+    """Of each key that every member has a curve for."""
+    keys = [key for first in members[:1] for key in first if all(key in one for one in members)]
+    return {key: forecast([one[key] for one in members]) for key in keys}
+
+
 def forecast(curves: Sequence[Curve]) -> Forecast:
     """Members take different time steps, so use the days they share: the report steps."""
     own_days = [np.round(np.asarray(curve.days, float), DAY_DECIMALS) for curve in curves]
@@ -66,5 +78,5 @@ def forecast(curves: Sequence[Curve]) -> Forecast:
     if len(days) < 2:
         days = reduce(np.union1d, own_days)
     values = [np.interp(days, own, c.values) for own, c in zip(own_days, curves, strict=True)]
-    p90, p50, p10 = np.quantile(values, [0.1, 0.5, 0.9], axis=0)
+    p90, p50, p10 = np.quantile(values, QUANTILES, axis=0)
     return Forecast(days, p90, p50, p10, curves[0].unit)

@@ -12,6 +12,8 @@ from mpshm.unknowns.contract import NO_COLUMN, Unknown
 class Parameters(Unknown):
     """Its vector holds a standard normal score for each parameter that is not a constant."""
 
+    prior: StandardNormal
+
     def __init__(self, distributions: Mapping[str, Distribution]) -> None:
         self.distributions, self.names = dict(distributions), tuple(distributions)
         free = [name for name, one in distributions.items() if not isinstance(one, Constant)]
@@ -31,6 +33,11 @@ class Parameters(Unknown):
                 out[:, position] = gradients[name] * self.distributions[name].slope(
                     vector[position]
                 )
+
+    def misfit_at(self, values: Mapping[str, float]) -> float:
+        """Minus the log prior density of the scores that give these values."""
+        scores = [self.distributions[name].score(values[name]) for name in self._positions]
+        return self.prior.misfit(np.array(scores))
 
     def columns(self) -> Array:
         return np.full(self.prior.size, NO_COLUMN)

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.special import ndtri
 
 import mpshm
 from mpshm.formats.grdecl import read_grdecl, write_grdecl
+from mpshm.priors.probability import log_prior
 from tests.deck.decks import PARTS, write_deck
 from tests.linear import PARAMETERS, SHAPE, Blocks, around_rock, log_fields
 from tests.study.fakes import FACIES, run
@@ -127,6 +129,16 @@ def test_erts_file_gives_priors_and_entries_replace_them(tmp_path):
         case = mpshm.Case(parameters=given, data=Blocks("AB"), folder=tmp_path)
         assert case.problem().unknowns.inputs(np.zeros(2)) == {"A": 0.5, "B": median}
         assert "holds ELSEWHERE" in case.notes[0]
+
+
+def test_with_facies_the_log_prior_holds_that_of_the_parameters(tmp_path):
+    priors = {"A": "LOGUNIF 0.1 10", "B": "NORMAL 2 0.5"}
+    case = mpshm.Case(facies=FACIES, parameters=priors, data=Blocks("AB"))
+    member = case.realize(tmp_path / "drawn", workers=1, progress=False, report=False).best
+    a, b = member.parameters.values()
+    scores = np.array([ndtri((np.log10(a) + 1) / 2), (b - 2) / 0.5])
+    of_facies = log_prior(case.geology, member.facies)
+    assert member.log_prior - of_facies == pytest.approx(-scores @ scores / 2, rel=1e-4)
 
 
 def test_realize_draws_fields_and_parameters(tmp_path):

@@ -87,10 +87,13 @@ class Display:
                 self._last_line[name] = (point["stage"], now)
                 self._line(name, f"{text}; {left}")
 
-    def count(self, name: str, text: str) -> None:
+    def count(self, name: str, text: str, done: float | None = None) -> None:
         """A word on work that is under way, between two points of progress."""
         with self._lock:
-            self._bars.update(self._rows[name], text=text)
+            self._bars.update(self._rows[name], completed=done, text=text)
+            if done is not None:
+                self._done[name] = done
+                text += f"; {self._update_overall()}"
             stage, when = self._last_line.get(name, ("", self._began))
             if not self._live and time.monotonic() - when >= 6 * SECONDS_BETWEEN_LINES:
                 self._last_line[name] = (stage, time.monotonic())

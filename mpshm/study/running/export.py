@@ -2,7 +2,7 @@
 
 import filecmp
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -44,13 +44,25 @@ def export_model(
         if codes is not None:
             np.save(folder / "facies.npy", arrays.setdefault("facies", codes))
         if parameters:
-            lines = (f"{name} {number_text(value)}\n" for name, value in parameters.items())
-            (folder / "parameters.txt").write_text("".join(lines))
+            write_parameters(folder, parameters)
         for name, values in arrays.items():
             if (file := f"{name.upper()}.GRDECL") not in exported:
                 write_grdecl(folder / file, name.upper(), values)
         for name, path in (_files_in(folder) | exported).items():
             _send(path, files, prefix + name)
+
+
+def write_parameters(folder: Path, parameters: Mapping[str, float]) -> None:
+    """`parameters.txt`, as ERT writes it."""
+    lines = (f"{name} {number_text(value)}\n" for name, value in parameters.items())
+    (folder / "parameters.txt").write_text("".join(lines))
+
+
+def send_folder(folder: Path, files: Files, pattern: str = "*") -> None:
+    """Copy those of a local folder's files whose names fit the pattern."""
+    for name, path in _files_in(folder).items():
+        if path.match(pattern):
+            _send(path, files, name)
 
 
 def split_inputs(inputs: Properties) -> tuple[dict[str, Array], dict[str, float]]:

@@ -41,6 +41,8 @@ class Job:
     reference: Array | None
     ensemble_size: int | None
     from_first: State | None = None
+    figures: bool = True
+    """Whether the forward models draw their figures for each member."""
 
     @cached_property
     def morphologies(self) -> list[Morphology]:

@@ -2,7 +2,7 @@
 
 import io
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from mpshm.study.running.job import Job
 from mpshm.study.store import layout
 from mpshm.study.store.files import NO_ROOM, Files
 from mpshm.study.store.packing import pack
+from mpshm.unknowns.parameters import Parameters
 
 
 def store_solution(
@@ -94,13 +95,19 @@ def _store_model(
     reference = job.reference
     known, known_mixed = known_shares(job.geology, codes)
     return summary | {
-        "log_prior": log_prior(job.geology, codes),
+        "log_prior": log_prior(job.geology, codes) - _parameters_misfit(job, parameters),
         "known_patterns": known,
         "known_mixed_patterns": known_mixed,
         "cells_right": None
         if reference is None
         else np.mean((codes == reference)[reference != UNKNOWN]),
     }
+
+
+def _parameters_misfit(job: Job, values: Mapping[str, float]) -> float:
+    return sum(
+        part.misfit_at(values) for part in job.unknowns.parts if isinstance(part, Parameters)
+    )
 
 
 def _morphology(job: Job, codes: Array | None, properties: Properties) -> Measures:
@@ -178,6 +185,8 @@ def _store_figures(
 def _illustrators(
     job: Job, solution: Solution, likelihood: Likelihood | None
 ) -> Iterator[tuple[ForwardModel, Response | None]]:
+    if not job.figures:
+        return
     for term, response in zip(job.terms, solution.fit.responses, strict=True):
         yield term.model, response
         if likelihood and term.proxy and type(term.proxy).figures is not ForwardModel.figures:

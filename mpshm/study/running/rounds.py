@@ -5,8 +5,8 @@ its earlier rounds from the disk.
 """
 
 import hashlib
-from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -15,15 +15,16 @@ from typing import Any
 import numpy as np
 
 from mpshm.model.arrays import Array
-from mpshm.model.errors import InputError, SimulationError
+from mpshm.model.errors import SimulationError
 from mpshm.solvers.contract import Progress, Solution
 from mpshm.solvers.likelihood import DataTerm, Fit, Likelihood, stored_responses
 from mpshm.study.running import record
 from mpshm.study.running.dispatch import Workers
 from mpshm.study.running.display import Display
 from mpshm.study.running.job import Job
+from mpshm.study.running.single_runs import RunStore, count_ends
 from mpshm.study.running.solve import guarded, one_blas_thread, run_counts
-from mpshm.study.running.task_store import MemberStore, TaskStore
+from mpshm.study.running.task_store import MemberStore
 from mpshm.study.store import layout
 from mpshm.study.store.packing import pack, strict_json, unpack
 
@@ -76,17 +77,12 @@ class Rounds:
         # A run that failed is tried again, unless later rounds already rest on its absence.
         settled = layout.round_folder(self._folder, self._number + 1).exists()
         self._number += 1
-        ended = Counter[str]()
-
-        def tell() -> None:
-            ended["runs"] += 1
-            display.count(ENSEMBLE, f"{stage}: {ended['runs']} of {len(waiting)} runs ended")
-
         stores = [
-            RunStore(folder, index, vector, job.unknowns.inputs, tell)
+            RunStore(folder, index, _file_of(index, vector), partial(job.unknowns.inputs, vector))
             for index, vector in vectors.items()
         ]
         waiting = [store for store in stores if not store.is_answered(settled)]
+        count_ends(waiting, display, ENSEMBLE, stage)
         self._workers.run(partial(evaluate, job.terms, job.fresh), waiting)
         fits = {}
         for store in stores:
@@ -119,39 +115,9 @@ class Rounds:
         return fit
 
 
-class RunStore(TaskStore):
-    """Hands out one run's inputs, and stores its answer under a digest of its vector."""
-
-    def __init__(
-        self,
-        folder: Path,
-        index: int,
-        vector: Array,
-        to_inputs: Callable[[Array], Mapping[str, Array]],
-        tell: Callable[[], None],
-    ) -> None:
-        super().__init__(folder, index)
-        self._vector, self._to_inputs, self._tell = vector, to_inputs, tell
-        self._name = f"{index:03d}-{hashlib.sha256(vector.tobytes()).hexdigest()[:12]}.npz"
-
-    def is_answered(self, even_by_a_failure: bool) -> bool:
-        try:
-            return "error" not in self.answer() or even_by_a_failure
-        except InputError:  # missing or damaged
-            return False
-
-    def answer(self) -> dict[str, Any]:
-        return unpack(self.folder / self._name)
-
-    def inputs(self) -> bytes:
-        return pack(self._to_inputs(self._vector), compress=False)
-
-    def finish(self, summary: bytes) -> None:
-        self.write(self._name, summary)
-        self._tell()
-
-    def lost(self, reason: str) -> None:
-        self.finish(pack({"error": reason, "runs": 0}))
+def _file_of(index: int, vector: Array) -> str:
+    """An answer lies under a digest of its question."""
+    return f"{index:03d}-{hashlib.sha256(vector.tobytes()).hexdigest()[:12]}.npz"
 
 
 def evaluate(terms: Sequence[DataTerm], fresh: dict[str, Any], index: int, store: Any) -> None:

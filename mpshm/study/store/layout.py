@@ -14,8 +14,12 @@ MEMBERS = "members"
 RECORD = "record"
 RUN = f"{RECORD}/run.json"
 CASE = f"{RECORD}/case.npz"
+DECK = f"{RECORD}/deck.npz"
 LOCK = f"{RECORD}/lock"
 ROUNDS = f"{RECORD}/rounds"
+# These mark the folders of `mpshm forecast` and `mpshm validate`.
+FORECAST = f"{RECORD}/forecast.json"
+VALIDATION = f"{RECORD}/validation.json"
 
 # Within a member's folder. The summary is written last: it marks the member as ended.
 SUMMARY = f"{RECORD}/summary.json"

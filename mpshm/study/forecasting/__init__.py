@@ -1,0 +1,1 @@
+"""`mpshm forecast`: a stored ensemble, run in its own deck and in other plans."""
