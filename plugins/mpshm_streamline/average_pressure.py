@@ -3,7 +3,6 @@
 import numpy as np
 
 from mpshm_streamline.arrays import Array
-from mpshm_streamline.darcy import add_rows
 from mpshm_streamline.state import Adjoint
 
 _LEAST_OIL = 1e-9
@@ -14,14 +13,15 @@ class AveragePressure:
 
     def __init__(self, volume: Array, saturation: Array, pressure: Array) -> None:
         self._volume, self._oil, self._pressure = volume, 1 + _LEAST_OIL - saturation, pressure
-        self._total = volume @ self._oil
-        self.value = float((volume * self._oil) @ pressure / self._total)
+        self._total = (volume * self._oil).sum()
+        self.value = float((volume * self._oil * pressure).sum() / self._total)
 
     def pull_back(self, seeds: Array, bar: Adjoint) -> None:
-        """Add what `(k,)` derivatives by the value bring to those by its three arguments."""
-        if seeds.any():
-            excess = self._pressure - self.value
-            rows = np.tile(seeds / self._total, (len(excess), 1))
-            add_rows(bar.potential, self._volume * self._oil, rows)
-            add_rows(bar.saturation, -self._volume * excess, rows)
-            add_rows(bar.rock.volume, self._oil * excess, rows)
+        """Add what `(lanes,)` derivatives by the value bring to those by its three arguments."""
+        excess = self._pressure - self.value
+        for target, slopes in (
+            (bar.potential, self._volume * self._oil),
+            (bar.saturation, -self._volume * excess),
+            (bar.volume, self._oil * excess),
+        ):
+            target += np.outer(slopes[: len(target)] / self._total, seeds)

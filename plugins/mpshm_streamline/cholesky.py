@@ -1,30 +1,20 @@
-"""Multifrontal Cholesky factorisation of `A` in a bordered matrix `[[A, C], [C', 0]]`.
+"""Supernodal Cholesky factorisation of `A` in a bordered matrix `[[A, C], [C', 0]]`.
 
 The border, which holds the wells, is not eliminated: it is left with `-C' A^-1 C`, so that
-well controls can switch without a new factorisation.
+well controls can switch without a new factorisation. In place of a strip's diagonal block the
+factor holds that block's inverse, transposed.
 """
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from numpy.typing import DTypeLike
 
 from mpshm import SimulationError
-from mpshm_streamline import blas
-from mpshm_streamline.arrays import Array, kernel
+from mpshm_streamline.arrays import Array, inlined, kernel
 from mpshm_streamline.dissection import Block
-
-
-class Fronts(NamedTuple):
-    """For each block: its columns, the rows below them and where its numbers are kept."""
-
-    first: Array  # (blocks + 1,) first column
-    start: Array  # (blocks + 1,) into `rows` and `in_parent`
-    rows: Array
-    in_parent: Array  # each row's position in the parent's front
-    children: Array  # (blocks, 2), -1 for none
-    panel: Array  # (blocks + 1,) into the factor
-    update: Array  # (blocks,) into the workspace
+from mpshm_streamline.lanes import lanes, zero_rows
+from mpshm_streamline.strips import WIDTH, Strips, lay_out, locate
 
 
 class Cholesky:
@@ -35,117 +25,128 @@ class Cholesky:
     """
 
     def __init__(self, blocks: list[Block], entries: Array, border: int) -> None:
-        first = np.cumsum([0] + [len(block.cells) for block in blocks])
-        self.border, self.cells = border, int(first[-1])
-        total = self.cells + border
-        rows = _rows_below(blocks, first, entries, total)
-        fronts = [np.r_[first[b] : first[b + 1], rows[b]] for b in range(len(blocks))]
-        counts, heights = np.array([len(r) for r in rows]), np.array([len(f) for f in fronts])
-        in_parent, children = list(rows), np.full((len(blocks), 2), -1)
-        shelf = np.zeros(len(blocks), int)
-        for b, block in enumerate(blocks):
-            for place, child in enumerate(block.children):
-                children[b, place] = child
-                in_parent[child] = np.searchsorted(fronts[b], rows[child])
-                shelf[child] = 2 * block.depth + 1 + place
-        room = np.zeros(shelf.max() + 2, int)
-        np.maximum.at(room, shelf + 1, counts**2)
-        self.fronts = Fronts(
-            first,
-            np.r_[0, counts.cumsum()],
-            np.concatenate(rows).astype(np.uint32),
-            np.concatenate(in_parent).astype(np.uint32),
-            children,
-            np.r_[0, (heights * np.diff(first)).cumsum()],
-            room.cumsum()[shelf],
-        )
-        self.size, self._room = int(self.fronts.panel[-1]), int(room.sum())
-        self._tallest = int(counts.max())
-
-        row, column = entries.T
-        owner = np.searchsorted(first, column, side="right") - 1
-        keys = np.concatenate([b * total + front for b, front in enumerate(fronts)])
-        down = np.searchsorted(keys, owner * total + row) - np.r_[0, heights.cumsum()][owner]
-        self.slots = self.fronts.panel[owner] + (column - first[owner]) * heights[owner] + down
+        self.border, self.cells = border, sum(len(block.cells) for block in blocks)
+        self._strips = strips = lay_out(blocks, entries, border)
+        self._eliminated = int(np.searchsorted(strips.first, self.cells))
+        self.size, self.slots = WIDTH * len(strips.rows), locate(strips, *entries.T)
+        across, down = self.cells + np.indices((border, border))
+        self._schur = locate(strips, np.maximum(across, down), np.minimum(across, down))
 
     def factor(self, values: Array) -> Array:
         """Overwrite `values` with the factor, and return `-C' A^-1 C`."""
-        work = np.empty(self._room)
-        if not _factor(self.fronts, values, work, blas.scratch()):
+        room = zero_rows(WIDTH, float)
+        if not _factor(self._strips, self._eliminated, values.reshape(-1, WIDTH), room):
             raise SimulationError("The pressure equation is singular for these properties.")
-        upper = work[: self.border**2].reshape(self.border, self.border)
-        return upper + np.triu(upper, 1).T
+        return values[self._schur]
+
+    def copied(self, factor: Array, dtype: DTypeLike) -> Array:
+        """A factor of its own, for solves in this precision."""
+        return factor.astype(dtype)
 
     def forward(self, factor: Array, sides: Array) -> None:
-        """Start a solve on `(cells + border, k)` rows `[b; 0]`; the border gets `-C' A^-1 b`."""
-        work = np.empty((self._tallest, sides.shape[1]))
-        _substitute(self.fronts, factor, sides, work, blas.scratch(), False)
+        """Start a solve on `[b; 0]`, numbers or rows of lanes; the border gets `-C' A^-1 b`."""
+        _forward(self._strips.start[: self._eliminated + 1], self._strips.rows, factor, sides)
 
     def back(self, factor: Array, sides: Array) -> None:
         """Finish it, with `y` put in the border: the cells get `A^-1 (b - C y)`."""
-        work = np.empty((self._tallest, sides.shape[1]))
-        _substitute(self.fronts, factor, sides, work, blas.scratch(), True)
+        _back(self._strips.start[: self._eliminated + 1], self._strips.rows, factor, sides)
 
 
-def _rows_below(blocks: list[Block], first: Array, entries: Array, total: int) -> list[Array]:
-    by_column = csr_array((np.ones(len(entries)), (entries[:, 1], entries[:, 0])), (total, total))
-    rows: list[Array] = []
-    for b, block in enumerate(blocks[:-1]):
-        own = by_column.indices[by_column.indptr[first[b]] : by_column.indptr[first[b + 1]]]
-        reached = np.unique(np.concatenate([own, *(rows[child] for child in block.children)]))
-        rows.append(reached[reached >= first[b + 1]])
-    return [*rows, np.arange(first[-1], total)]
+@inlined
+def _eight(x: Any, i: int) -> Any:
+    return x[i], x[i + 1], x[i + 2], x[i + 3], x[i + 4], x[i + 5], x[i + 6], x[i + 7]
+
+
+@inlined
+def _dot(factor: Any, place: int, x: Any) -> Any:
+    """A place's eight entries times these eight."""
+    a, b, c, d, e, f, g, h = _eight(factor, WIDTH * place)
+    return (a * x[0] + b * x[1] + c * x[2] + d * x[3]) + (e * x[4] + f * x[5] + g * x[6] + h * x[7])
+
+
+@inlined
+def _column_sums(factor: Any, rows: Array, sides: Any, low: int, high: int) -> Any:
+    """For each of a strip's columns: the sum over some places of its entry times that side."""
+    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = sides[0] - sides[0]
+    for place in range(low, high):
+        x = sides[rows[np.uint64(place)]]
+        a, b, c, d, e, f, g, h = _eight(factor, WIDTH * place)
+        s0, s1, s2, s3 = s0 + a * x, s1 + b * x, s2 + c * x, s3 + d * x
+        s4, s5, s6, s7 = s4 + e * x, s5 + f * x, s6 + g * x, s7 + h * x
+    return s0, s1, s2, s3, s4, s5, s6, s7
 
 
 @kernel
-def _factor(fronts: Fronts, values: Array, work: Array, cells: Array) -> bool:
-    first, start, _, in_parent, children, panel, update = fronts
-    for b in range(len(update)):
-        pivots, rest = first[b + 1] - first[b], start[b + 1] - start[b]
-        work[update[b] : update[b] + rest * rest] = 0.0
-        for side in range(2):
-            child = children[b, side]
-            if child < 0:
-                break
-            places, size = start[child], start[child + 1] - start[child]
-            for j in range(size):
-                column, source = np.int64(in_parent[places + j]), update[child] + j * size
-                if column < pivots:
-                    target = panel[b] + column * (pivots + rest)
-                    for i in range(j, size):
-                        to = np.uint64(target + in_parent[np.uint64(places + i)])
-                        values[to] += work[np.uint64(source + i)]
-                else:
-                    target = update[b] + (column - pivots) * rest - pivots
-                    for i in range(j, size):
-                        to = np.uint64(target + in_parent[np.uint64(places + i)])
-                        work[to] += work[np.uint64(source + i)]
-        block, schur = blas.address(values, panel[b]), blas.address(work, update[b])
-        if pivots and not blas.eliminate(cells, block, pivots, rest, schur):
+def _factor(strips: Strips, eliminated: int, values: Array, room: Array) -> bool:
+    """Left-looking: a strip takes what all earlier ones owe it, and is then finished."""
+    first, start, rows, update_start, updates = strips
+    places, numbers, tile = lanes(values), lanes(values.reshape(-1)), lanes(room)
+    where = np.empty(first[-1], np.uint32)
+    for s in range(len(start) - 1):
+        for place in range(start[s + 1] - 1, start[s] - 1, -1):
+            where[rows[place]] = place
+        for u in range(update_start[s], update_start[s + 1]):
+            for k in range(WIDTH):
+                tile[k] = 0.0
+            for place in range(updates[u, 0], updates[u, 1]):
+                column = np.uint64(rows[place] - first[s])
+                for k in range(WIDTH):
+                    room[k, column] = numbers[WIDTH * place + k]
+            columns = _eight(tile, 0)
+            for place in range(updates[u, 0], updates[u, 2]):
+                places[where[rows[np.uint64(place)]]] -= _dot(numbers, np.int64(place), columns)
+        if s < eliminated:
+            if not _invert_diagonal(values, start[s], first[s + 1] - first[s], room):
+                return False
+            inverse = _eight(places, start[s])
+            for place in range(start[s] + WIDTH, start[s + 1]):
+                places[place] = _dot(numbers, place, inverse)
+    return True
+
+
+@inlined
+def _invert_diagonal(values: Array, at: int, width: int, room: Array) -> bool:
+    """Replace the lower triangle of `L L'`, from place `at`, by `L'^-1`."""
+    inverse = lanes(room)
+    for i in range(WIDTH):
+        inverse[i] = 0.0
+    for i in range(width):
+        room[i, i] = 1.0
+    for j in range(width):
+        if not values[at + j, j] > 0:
             return False
+        scale = 1 / np.sqrt(values[at + j, j])
+        inverse[j] = scale * inverse[j]
+        for i in range(j + 1, width):
+            values[at + i, j] *= scale
+            inverse[i] -= values[at + i, j] * inverse[j]
+            for k in range(j + 1, i + 1):
+                values[at + i, k] -= values[at + i, j] * values[at + k, j]
+    for i in range(WIDTH):
+        for j in range(WIDTH):
+            values[at + i, j] = room[j, i]
     return True
 
 
 @kernel
-def _substitute(
-    fronts: Fronts, factor: Array, sides: Array, work: Array, cells: Array, back: bool
-) -> None:
-    first, start, rows, panel = fronts.first, fronts.start, fronts.rows, fronts.panel
-    blocks, width = len(first) - 1, sides.shape[1]
-    for turn in range(blocks):
-        b = blocks - 1 - turn if back else turn
-        pivots, rest = first[b + 1] - first[b], start[b + 1] - start[b]
-        if pivots == 0:
-            continue
-        if back:
-            for i in range(rest):
-                row = rows[start[b] + i]
-                for k in range(width):
-                    work[i, k] = sides[row, k]
-        block, own = blas.address(factor, panel[b]), blas.address(sides, first[b] * width)
-        blas.substitute(cells, block, pivots, rest, width, own, blas.address(work, 0), back)
-        if not back:
-            for i in range(rest):
-                row = rows[start[b] + i]
-                for k in range(width):
-                    sides[row, k] -= work[i, k]
+def _forward(start: Array, rows: Array, values: Array, right: Array) -> None:
+    factor, sides = lanes(values), lanes(right)
+    for s in range(len(start) - 1):
+        own = _column_sums(factor, rows, sides, start[s], start[s] + WIDTH)
+        # Backwards, so that what fills up a narrow strip is overwritten.
+        for k in range(WIDTH - 1, -1, -1):
+            sides[rows[start[s] + k]] = own[k]
+        for place in range(start[s] + WIDTH, start[s + 1]):
+            sides[rows[np.uint64(place)]] -= _dot(factor, place, own)
+
+
+@kernel
+def _back(start: Array, rows: Array, values: Array, right: Array) -> None:
+    factor, sides = lanes(values), lanes(right)
+    for s in range(len(start) - 2, -1, -1):
+        i0, i1, i2, i3, i4, i5, i6, i7 = _eight(rows, start[s])
+        y = _column_sums(factor, rows, sides, start[s] + WIDTH, start[s + 1])
+        a, b, c, d = sides[i0] - y[0], sides[i1] - y[1], sides[i2] - y[2], sides[i3] - y[3]
+        e, f, g, h = sides[i4] - y[4], sides[i5] - y[5], sides[i6] - y[6], sides[i7] - y[7]
+        for place in range(start[s] + WIDTH - 1, start[s] - 1, -1):
+            sides[rows[place]] = _dot(factor, place, (a, b, c, d, e, f, g, h))

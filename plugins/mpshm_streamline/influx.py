@@ -34,6 +34,8 @@ class Influx:
 
     def over(self, stage: Stage) -> InfluxRates:
         """For a stage's pressure step."""
+        if not len(self.cells):
+            return InfluxRates(self._head, self._head, self._head)
         supply = self._aquifers.supply(stage.day - stage.steps.sum() / DAY, stage.span)
         scale = self._volume_factor / stage.span
         return InfluxRates(

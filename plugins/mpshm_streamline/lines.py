@@ -1,15 +1,17 @@
 """Whole streamlines, traced by Pollock's method from the producers back to the injectors."""
 
 from dataclasses import dataclass
+from math import expm1, inf, log1p
 
 import numpy as np
 
 from mpshm_streamline.arrays import Array
 from mpshm_streamline.mesh import Mesh
 from mpshm_streamline.state import Field
-from mpshm_streamline.tubes import crossing_time, mean_growth
 
 _LINES, _FEWEST_PER_WELL = 500, 25
+_MOST_GROWTH = 700.0
+"""The exponential of more overflows."""
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -84,20 +86,33 @@ class Tracer:
 
     def trace(self, cell: int, axis: int, end: int, place: Array) -> Line:
         """The line that enters a cell at this place, in its unit cube, on that end of that axis."""
-        points = []
+        # Plain floats: numpy is slow on three numbers.
+        cells, points, at = [], [], place.tolist()
         for _ in range(4 * sum(self._shape)):
-            cell, place[axis] = self._next[cell, axis, end], 1 - end
-            points.append(self._corner[cell] + place)
-            low, high = self._speeds[cell].T
-            speed = low + (high - low) * place
-            last, way = np.where(speed > 0, high, low), (speed > 0) - place
-            flights = [
-                way[a] * crossing_time(speed[a], last[a]) if speed[a] * last[a] > 0 else np.inf
-                for a in range(3)
+            cell, at[axis] = self._next.item(cell, axis, end), 1 - end
+            cells.append(cell)
+            points.append(at)
+            moves = [
+                (x, low + (high - low) * x, low, high)
+                for x, (low, high) in zip(at, self._speeds[cell].tolist(), strict=True)
             ]
-            axis = int(np.argmin(flights))
-            if self._is_source[cell] or flights[axis] == np.inf:
+            flights = [_time_to_leave(*move) for move in moves]
+            axis = flights.index(flight := min(flights))
+            if self._is_source[cell] or flight == inf:
                 break
-            growth = [mean_growth(z) for z in (high - low) * flights[axis]]
-            place, end = (place + speed * flights[axis] * growth).clip(0, 1), int(speed[axis] > 0)
-        return Line(np.array(points), cell)
+            at, end = [_place_after(flight, *move) for move in moves], int(moves[axis][1] > 0)
+        return Line(self._corner[cells] + np.array(points), cell)
+
+
+def _time_to_leave(place: float, speed: float, low: float, high: float) -> float:
+    """Pollock's, along one axis of the unit cube, whose ends have the speeds `low` and `high`."""
+    last, way = (high, 1 - place) if speed > 0 else (low, -place)
+    if speed * last <= 0 or (rise := last / speed - 1) <= -1:
+        return inf
+    return way / speed * (log1p(rise) / rise if rise else 1.0)
+
+
+def _place_after(time: float, place: float, speed: float, low: float, high: float) -> float:
+    growth = min((high - low) * time, _MOST_GROWTH)
+    moved = speed * time * (expm1(growth) / growth if growth else 1.0)
+    return min(max(place + moved, 0.0), 1.0)

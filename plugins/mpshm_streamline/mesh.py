@@ -1,10 +1,9 @@
 """The active cells as a network, and its coefficients as functions of the properties."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from mpshm.deck import Connection, Deck
 from mpshm_streamline.arrays import Array
@@ -12,15 +11,11 @@ from mpshm_streamline.dissection import dissect
 from mpshm_streamline.faces import Faces, find_faces, multipliers, same_faces
 
 PERMEABILITIES = ("permx", "permy", "permz")
-_TINY = 1e-30
+TINY = 1e-30
 
 
-@dataclass(frozen=True)
-class RockCoefficients:
-    """Pore volumes by cell, transmissibilities by face and well indices by connection, in SI.
-
-    As an adjoint, each array has one more axis, last, for the right-hand sides.
-    """
+class RockCoefficients(NamedTuple):
+    """Pore volumes by cell, transmissibilities by face and well indices by connection, in SI."""
 
     volume: Array
     transmissibility: Array
@@ -50,7 +45,7 @@ class Mesh:
     def __init__(
         self, deck: Deck, connections: Sequence[Connection], like: "Mesh | None" = None
     ) -> None:
-        self.deck, self._connections = deck, connections
+        self.deck, self.connections = deck, connections
         known = like.numbering if like and same_faces(deck, like.deck) else None
         faces = known.faces if known else find_faces(deck)
         factors = multipliers(deck, faces)
@@ -60,16 +55,24 @@ class Mesh:
         self.flat, self.pairs, order = known.flat, known.pairs, known.face_order
         self.size, self.axis = len(self.flat), faces.axis[order]
         self._halves = faces.halves[order] * factors[order, None] * deck.units.permeability
+        self.sides = self.axis[:, None] * self.size + self.pairs
+        """`(faces, 2)` flat indices into a `(3, cells)` array: the face's axis, and its cells."""
         self.perforated = known.of_cell[*np.array([c.cell for c in connections]).T]
         self.places = np.column_stack(np.unravel_index(self.flat, deck.grid.shape))
         self.depth = self.cells(deck.geometry.centres[..., 2])
         self.own_volume = self.cells(deck.array("PORV"))
         own = deck.properties
-        self._bulk = self.own_volume / np.maximum(self.cells(own["poro"] * own["ntg"]), _TINY)
+        self.bulk = self.own_volume / np.maximum(self.cells(own["poro"] * own["ntg"]), TINY)
 
     def cells(self, field: Array | None) -> Array:
         assert field is not None
         return field.ravel()[self.flat]
+
+    def on_grid(self, values: Array) -> Array:
+        """Values by cell in the grid's shape, with zeros in inactive cells."""
+        field = np.zeros(self.deck.grid.shape)
+        field.reshape(-1)[self.flat] = values
+        return field
 
     def regions(self, keyword: str) -> Array:
         """By cell, from zero."""
@@ -78,44 +81,13 @@ class Mesh:
     def rock(self, properties: Mapping[str, Array]) -> RockCoefficients:
         full = self.deck.complete(properties)
         return RockCoefficients(
-            self._bulk * np.maximum(self.cells(full["poro"] * full["ntg"]), 1e-9),
-            1 / self._resistances(full).sum(axis=1),
-            self.deck.connection_factors(self._connections, properties)[0],
+            self.bulk * np.maximum(self.cells(full["poro"] * full["ntg"]), 1e-9),
+            1 / np.add(*self.resistances(full).T),
+            self.deck.connection_factors(self.connections, properties)[0],
         )
 
-    def _resistances(self, full: Mapping[str, Array]) -> Array:
+    def resistances(self, full: Mapping[str, Array]) -> Array:
+        """`(faces, 2)`, at all five properties."""
         along = np.array([self.cells(full[name]) for name in PERMEABILITIES])
         along[:2] *= self.cells(full["ntg"])
-        return 1 / np.maximum(self._halves * along[self.axis[:, None], self.pairs], _TINY)
-
-    def derivatives(self, properties: Mapping[str, Array]) -> dict[str, list[csr_array]]:
-        """By given property, the transposed Jacobian of each of the three coefficients."""
-        full = self.deck.complete(properties)
-        at = {name: np.maximum(self.cells(field), _TINY) for name, field in full.items()}
-        resistances = self._resistances(full)
-        by_log = resistances / resistances.sum(axis=1, keepdims=True) ** 2
-        by_well = self.deck.connection_factors(self._connections, properties)[1]
-        result = {name: self._blank() for name in properties}
-        for source, values in at.items():
-            along = {"ntg": self.axis < 2, "poro": self.axis < 0}.get(source)
-            if along is None:
-                along = self.axis == PERMEABILITIES.index(source)
-            volume = self._bulk * at["poro"] * at["ntg"] / values * (source in ("poro", "ntg"))
-            parts = (
-                (np.arange(self.size)[:, None], volume[:, None]),
-                (self.pairs, by_log * along[:, None] / values[self.pairs]),
-                (self.perforated[:, None], by_well.get(source, 0.0 * self.perforated)[:, None]),
-            )
-            unit = {name: np.full(self.deck.grid.shape, float(name == source)) for name in full}
-            for name, ratio in self.deck.pull_back(unit, properties).items():
-                for matrix, (rows, slopes) in enumerate(parts):
-                    result[name][matrix] += self._sparse(rows, slopes * self.cells(ratio)[rows])
-        return result
-
-    def _blank(self) -> list[csr_array]:
-        counts = (self.size, len(self.pairs), len(self.perforated))
-        return [csr_array((self.size, count)) for count in counts]
-
-    def _sparse(self, rows: Array, values: Array) -> csr_array:
-        kept = np.nonzero(values)
-        return csr_array((values[kept], (rows[kept], kept[0])), (self.size, len(rows)))
+        return 1 / np.maximum(self._halves * along.take(self.sides), TINY)

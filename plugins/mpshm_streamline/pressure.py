@@ -1,7 +1,6 @@
 """The parts of the pressure equation that no stage and no cell property changes."""
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from mpshm import UnsupportedError
 from mpshm_streamline import darcy
@@ -35,15 +34,17 @@ class Pressure:
         self.cells, self.fluids, self.wells = mesh.perforated, fluids, wells
         self.influx = Influx(mesh, fluids)
         self.source_cells = np.r_[self.cells, self.influx.cells]
+        self.source_owners = np.r_[wells.owner, self.influx.owners]
         a, b = mesh.pairs.T
         trickle = np.minimum(mesh.own_volume[a], mesh.own_volume[b]) / horizon
-        self.network = darcy.Network(mesh.pairs, fluids.lift[b] - fluids.lift[a], trickle)
-        cells, count = np.arange(mesh.size), len(wells.owner)
-        border = mesh.size + 2 * wells.owner[:, None] + np.arange(2)
+        fall = fluids.lift[b] - fluids.lift[a]
+        self.network = darcy.Network(np.ascontiguousarray(mesh.pairs, np.uint32), fall, trickle)
+        cells = np.arange(mesh.size)
+        self._well_phases = (2 * wells.owner[:, None] + np.arange(2)).ravel()
         entries = np.r_[
             np.c_[cells, cells],
             np.c_[np.maximum(a, b), np.minimum(a, b)],
-            np.c_[border.ravel(), mesh.perforated.repeat(2)],
+            np.c_[mesh.size + self._well_phases, mesh.perforated.repeat(2)],
         ]
         self._blocks: list[Block] = mesh.numbering.blocks
         self._entries: Array = entries
@@ -57,11 +58,13 @@ class Pressure:
                 f"its {mesh.size:,} active cells need {8e-9 * self.cholesky.size:.1f} GB for "
                 f"the pressure equation, past the {MAX_FACTOR_BYTES / 1e9:.0f} GB allowed"
             )
-        self.by_well = csr_array(
-            (np.ones(count), (wells.owner, np.arange(count))), (len(wells.names), count)
-        )
         self.dry, wet = (
             np.maximum(fluids.rock_compressibility + phase.compressibility, _LEAST_COMPRESSIBILITY)
             for phase in (fluids.liquids.oil, fluids.liquids.water)
         )
         self.wetter = wet - self.dry
+
+    def by_well(self, values: Array) -> Array:
+        """`(wells, 2)` sums of `(connections, 2)` values."""
+        sums = np.bincount(self._well_phases, values.ravel(), 2 * len(self.wells.names))
+        return sums.reshape(-1, 2)

@@ -56,8 +56,8 @@ def route(start: Array, unsorted: Array, flux: Array) -> Routes:
 def _downstream(start: Array, turn: Array, links: Array, flux: Array) -> tuple[Array, Array]:
     """A depth-first search upstream. A new loop is cut where flux is nil, and so makes no jump."""
     size = len(turn)
-    order, path, cursor = np.empty(size, np.int64), np.empty(size, np.int64), start.copy()
-    status, cut = np.zeros(size, np.int64), np.empty(len(flux), np.int64)
+    order, path, cursor = np.empty(size, np.uint32), np.empty(size, np.uint32), start.copy()
+    status, cut = np.zeros(size, np.uint8), np.empty(len(flux), np.uint32)
     done = cuts = 0
     for root in range(size):
         if status[root] == _NEW:
@@ -88,4 +88,4 @@ def _downstream(start: Array, turn: Array, links: Array, flux: Array) -> tuple[A
                     for level in range(weakest + 1, depth + 1):
                         status[path[level]] = _NEW
                     cuts, depth = cuts + 1, weakest
-    return order, cut[:cuts]
+    return order, cut[:cuts].copy()

@@ -36,8 +36,8 @@ class Stage:
 
 
 def plan(bound: ObservedDeck, wells: Wells, liquids: Liquids) -> list[Stage]:
-    assert bound.observations.days is not None
-    observed = np.unique(bound.observations.days)
+    assert bound.summary_data.days is not None
+    observed, surveyed = np.unique(bound.summary_data.days), [*bound.state_days.values()]
     horizon = last_observed(bound)
     ends = np.array(list(_step_ends(bound.report_days, horizon)))
     in_force = [bound.deck.wells_at(day) for day in ends]
@@ -55,6 +55,7 @@ def plan(bound: ObservedDeck, wells: Wells, liquids: Liquids) -> list[Stage]:
             n + 1 == len(ends)
             or day == horizon
             or changes[n]
+            or any(abs(day - other) < 0.5 / DAY for other in surveyed)
             # Mobility changes fastest at first, around the injectors.
             or elapsed >= _ROUNDING * np.clip(start / 3, longest / 5, longest)
             or (elapsed >= longest / 4 and np.isclose(observed, day).any())
@@ -80,10 +81,9 @@ def _alike(stage: Stage, before: Stage) -> bool:
 
 
 def last_observed(bound: ObservedDeck) -> float:
-    """The report day of the last observation."""
-    assert bound.observations.days is not None
+    """The report day of the last observation, or of the last states that are wanted."""
     days = np.asarray(bound.report_days)
-    return float(days[np.abs(days - bound.observations.days.max()).argmin()])
+    return float(days[np.abs(days - bound.last_day).argmin()])
 
 
 def _step_ends(report_days: Array, horizon: float) -> Iterator[float]:

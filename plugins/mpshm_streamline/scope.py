@@ -49,7 +49,7 @@ def check_scope(bound: ObservedDeck, matched: Collection[str]) -> None:
             _check_well(well)
     if not deck.records("AQUANCON"):
         _check_drive(deck, last_observed(bound))
-    for data in (bound.observations, bound.held_out):
+    for data in (bound.summary_data, bound.summary_held_out):
         if unknown := [key for key in (data and data.keys) or () if not is_known(key)]:
             raise UnsupportedError(
                 f"{unknown[0]} is observed, and it gives only WBHP, FPR, and the surface rates, "

@@ -1,13 +1,11 @@
 """What passes between the stages of a run, forwards and backwards."""
 
 from dataclasses import dataclass
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from mpshm_streamline.arrays import Array
-from mpshm_streamline.influx import Influx
-from mpshm_streamline.mesh import RockCoefficients
 
 
 @dataclass(frozen=True)
@@ -38,31 +36,39 @@ class Field:
     @property
     def sources(self) -> Array:
         """The water that enters at each connection: the wells', then the aquifers'."""
-        return np.r_[self.injection, self.influx.clip(0)]
+        return np.concatenate([self.injection, np.maximum(self.influx, 0.0)])
 
 
-class Adjoint:
-    """Derivatives of `width` results, on the last axis, that a backward sweep carries along.
+class FluxUse(NamedTuple):
+    """The weights with which the next stage uses a pressure solution's flux."""
 
-    Those by the pore volumes have no rows unless `volumes` are wanted.
-    """
-
-    def __init__(self, rock: RockCoefficients, influx: Influx, width: int, volumes: bool) -> None:
-        cells, faces, wells = len(rock.volume), len(rock.transmissibility), len(rock.well_index)
-        zeros = partial(_aligned_zeros, width=width)
-        self.rock = RockCoefficients(zeros(cells * volumes), zeros(faces), zeros(wells))
-        self.saturation, self.potential = zeros(cells), zeros(cells)
-        self.past_influx = zeros(influx.count)
-        # By those of a pressure solution, but for their use in the transport that follows it.
-        self.flux, self.sources = zeros(faces), zeros(wells + len(influx.cells))
-        # By the flux, and the injection into each cell, that transport ran on.
-        self.carrying, self.injecting = zeros(faces), zeros(cells)
-        # Room for those by the tubes' fractional flow. Little of it is ever touched.
-        self.fraction = zeros(3 * cells)
+    upwind: float  # 1 where it decides which way is upwind; 0 where the one before it does
+    carrying: float  # in the flux that transport runs on
+    earlier: float  # that of the solution before it, in the same
 
 
-def _aligned_zeros(rows: int, width: int) -> Array:
-    """Starting on a cache line, so that no vector load spans two."""
-    room = np.zeros(rows * width + 8)
-    start = -room.ctypes.data // 8 % 8
-    return room[start : start + rows * width].reshape(rows, width)
+class Adjoint(NamedTuple):
+    """The derivatives that a backward sweep carries along for a batch, as `(n, lanes)` arrays."""
+
+    volume: Array  # no rows unless they are wanted
+    transmissibility: Array
+    well_index: Array
+    saturation: Array
+    potential: Array
+    past_influx: Array
+    # By those of a pressure solution, but for their use in the transport that follows it.
+    flux: Array
+    sources: Array
+    # By the flux, and the injection into each cell, that transport ran on.
+    carrying: Array
+    injecting: Array
+
+
+class Workspace(NamedTuple):
+    """`(n, lanes)` arrays that the batches of a sweep use in turn."""
+
+    sides: Array  # of the pressure's adjoint, and then its multipliers
+    by_source: Array
+    by_target: Array  # by well, as is the next
+    by_cut: Array
+    fraction: Array  # by the tubes' fractional flow. Little of it is ever touched

@@ -11,118 +11,141 @@ crossing time, `ln(i / o) / h`. For the lines that flow out along axis a, integr
 Integrating over the lines, where sampling them would be noisy, is what makes derivatives useful.
 """
 
+from typing import Any
+
 import numpy as np
 
 from mpshm_streamline.arrays import Array, inlined, kernel
+from mpshm_streamline.lanes import lanes, square_root, zero_rows
 
 VOLUME = 3
 """A tube's row: for each axis its share per unit of inflow and of flight; then its volume."""
+VALUE = 7
+"""The lane in which `differentiate_tubes` leaves the tubes themselves."""
 _LONGEST_FLIGHT = 4.0
 """In mean residence times. Lines that linger by a stagnation point are followed no further."""
 _BOOLE = (7 / 90, 32 / 90, 12 / 90, 32 / 90, 7 / 90)
-_SERIES = 1e-2
-_NUDGE = 1e-7
+_NUDGE, _STILL = 1e-7, 1e-30
+_TERMS, _LANES = 12, 8
+_NUMBERS = 12
+"""Those of a cell's three tubes. In `room`, its six flows follow them, a cell to a lane."""
+# Each lane alone, then those of the inflows, and of the outflows.
+_UNITS = np.r_[np.eye(_LANES), [[1, 1, 1, 0, 0, 0, 0, 0], [0, 0, 0, 1, 1, 1, 0, 0]]]
+
+
+def tube_room() -> Array:
+    """The `room` that this module's kernels work in."""
+    return zero_rows(_NUMBERS + 6, float)
 
 
 @inlined
-def mean_growth(z: float) -> float:
-    """`(exp(z) - 1) / z`."""
-    if abs(z) < _SERIES:
-        return 1 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120 + z / 720))))
-    return (np.exp(z) - 1) / z
+def _crossing_time(first: Any, last: Any) -> Any:
+    """Pollock's, by the series of artanh. It falls short only past `_LONGEST_FLIGHT`."""
+    a, b = square_root(first + _STILL), square_root(last + _STILL)
+    per_sum = 1 / (a + b)
+    z = (a - b) * per_sum
+    series = 0 * z
+    for n in range(_TERMS - 1, -1, -1):
+        series = series * (z * z) + 4 / (2 * n + 1)
+    return series * per_sum * per_sum
 
 
 @inlined
-def crossing_time(first: float, last: float) -> float:
-    """Pollock's time over a unit length, between two speeds of one sign."""
-    z = (last - first) / (last + first)
-    if abs(z) < _SERIES:
-        return 2 / (last + first) * (1 + z * z * (1 / 3 + z * z * (1 / 5 + z * z / 7)))
-    return np.log(last / first) / (last - first)
-
-
-@inlined
-def _upstream(inflow: float, outflow: float, step: float) -> tuple[float, float]:
+def _upstream(inflow: Any, outflow: Any, step: Any) -> Any:
     """Over a step of flight: the factor on `exp(-h s)`, and its integral from 1."""
-    z = (outflow - inflow) * step
-    mean = mean_growth(z)
+    z = (outflow - inflow) * step  # between -1 and 1, where the series is good to rounding
+    mean = 0 * z
+    for n in range(_TERMS, 1, -1):
+        mean = 1 + mean * (z * (1 / n))
     return 1 + z * mean, step * mean
 
 
 @inlined
-def _trace_cell(flows: Array, c: int, tubes: Array, row: int) -> None:
-    """Fill `tubes[row]`, `(3, 4)`, from `flows[c]`: three inflows, then three outflows."""
-    per_in = 1 / (flows[c, 0] + flows[c, 1] + flows[c, 2])
-    per_out = 1 / (flows[c, 3] + flows[c, 4] + flows[c, 5])
-    into = (flows[c, 0] * per_in, flows[c, 1] * per_in, flows[c, 2] * per_in)
-    out = (flows[c, 3] * per_out, flows[c, 4] * per_out, flows[c, 5] * per_out)
-    longest = _LONGEST_FLIGHT
-    for axis in range(3):
-        # The mean speed bounds the time from below, and spares most logarithms.
-        if min(into[axis], out[axis]) > 0 and (into[axis] + out[axis]) * longest > 2:
-            longest = min(longest, crossing_time(into[axis], out[axis]))
-    fade_x, step_x = _upstream(into[0], out[0], longest / 4)
-    fade_y, step_y = _upstream(into[1], out[1], longest / 4)
-    fade_z, step_z = _upstream(into[2], out[2], longest / 4)
-    ex = ey = ez = px = py = pz = 1.0
-    sx = sy = sz = tx = ty = tz = xy = xz = yx = yz = zx = zy = 0.0
-    for weight in _BOOLE:
-        px, py, pz = 1 - into[0] * sx, 1 - into[1] * sy, 1 - into[2] * sz
-        wx, wy, wz = weight * px, weight * py, weight * pz
+def _put_tube(tubes: Any, axis: int, x: Any, y: Any, z: Any, flight: Any, volume: Any) -> None:
+    per_flight, at = 1 / flight, 4 * axis
+    tubes[at], tubes[at + 1] = max(x, 0.0) * per_flight, max(y, 0.0) * per_flight
+    tubes[at + 2], tubes[at + VOLUME] = max(z, 0.0) * per_flight, volume
+
+
+@kernel
+def _trace(room: Array) -> None:
+    """From three inflows, then three outflows."""
+    rows, at = lanes(room), _NUMBERS
+    per_in = 1 / (rows[at] + rows[at + 1] + rows[at + 2])
+    per_out = 1 / (rows[at + 3] + rows[at + 4] + rows[at + 5])
+    ix, iy, iz = rows[at] * per_in, rows[at + 1] * per_in, rows[at + 2] * per_in
+    ox, oy, oz = rows[at + 3] * per_out, rows[at + 4] * per_out, rows[at + 5] * per_out
+    longest = min(_crossing_time(ix, ox), _crossing_time(iy, oy))
+    longest = min(longest, min(_crossing_time(iz, oz), _LONGEST_FLIGHT))
+    fade_x, step_x = _upstream(ix, ox, 0.25 * longest)
+    fade_y, step_y = _upstream(iy, oy, 0.25 * longest)
+    fade_z, step_z = _upstream(iz, oz, 0.25 * longest)
+    sx = sy = sz = tx = ty = tz = xx = xy = xz = yx = yy = yz = zx = zy = zz = 0 * longest
+    ex = ey = ez = 1 + sx
+    for n in range(len(_BOOLE)):
+        px, py, pz = 1 - ix * sx, 1 - iy * sy, 1 - iz * sz
+        wx, wy, wz = _BOOLE[n] * px, _BOOLE[n] * py, _BOOLE[n] * pz
         tx, ty, tz = tx + wy * pz, ty + wx * pz, tz + wx * py
         xy, xz, yx, yz = xy + ey * wz, xz + ez * wy, yx + ex * wz, yz + ez * wx
         zx, zy = zx + ex * wy, zy + ey * wx
-        ends = (sx * py * pz, sy * px * pz, sz * px * py)
+        # Lines that are still inside at the end have crossed the cell along their own axis.
+        xx, yy, zz = sx * py * pz, sy * px * pz, sz * px * py
         sx, sy, sz = sx + ex * step_x, sy + ey * step_y, sz + ez * step_z
         ex, ey, ez = ex * fade_x, ey * fade_y, ez * fade_z
-    # Lines that are still inside at the end have crossed the cell along their own axis.
-    xx, yy, zz = ends[0] / longest, ends[1] / longest, ends[2] / longest
-    shares, flights = ((xx, xy, xz), (yx, yy, yz), (zx, zy, zz)), (tx, ty, tz)
-    per_volume = 1 / (out[0] * tx + out[1] * ty + out[2] * tz)
-    for a in range(3):
-        per_flight = 1 / flights[a]
-        for b in range(3):
-            tubes[row, a, b] = max(shares[a][b], 0.0) * per_flight
-        tubes[row, a, VOLUME] = out[a] * flights[a] * per_volume
+    per_longest, per_volume = 1 / longest, 1 / (ox * tx + oy * ty + oz * tz)
+    _put_tube(rows, 0, xx * per_longest, xy, xz, tx, ox * tx * per_volume)
+    _put_tube(rows, 1, yx, yy * per_longest, yz, ty, oy * ty * per_volume)
+    _put_tube(rows, 2, zx, zy, zz * per_longest, tz, oz * tz * per_volume)
+
+
+@inlined
+def _totals(flows: Array, c: int) -> tuple[float, float]:
+    return flows[c, 0] + flows[c, 1] + flows[c, 2], flows[c, 3] + flows[c, 4] + flows[c, 5]
 
 
 @inlined
 def _is_traced(flows: Array, stirred: Array, c: int) -> bool:
-    inflow, outflow = (
-        flows[c, 0] + flows[c, 1] + flows[c, 2],
-        flows[c, 3] + flows[c, 4] + flows[c, 5],
-    )
-    return min(inflow, outflow) > 1e-100 and not stirred[c]
+    inflow, outflow = _totals(flows, c)
+    return inflow > _STILL and outflow > _STILL and not stirred[c]
+
+
+@inlined
+def _mixed(number: int) -> float:
+    """One of the twelve numbers of a cell that mixes all that enters."""
+    return 1 / 3 if number % 4 == VOLUME else 1.0
 
 
 @kernel
-def trace_tubes(flows: Array, stirred: Array) -> Array:
+def trace_tubes(flows: Array, stirred: Array, room: Array) -> Array:
     """`(cells, 3, 4)` tubes. A `stirred` cell, as one with a well is, mixes all that enters."""
-    tubes = np.empty((len(flows), 3, 4))
-    for c in range(len(flows)):
-        if _is_traced(flows, stirred, c):
-            _trace_cell(flows, c, tubes, c)
-        else:
-            for a in range(3):
-                for b in range(4):
-                    tubes[c, a, b] = 1 / 3 if b == VOLUME else 1.0
-    return tubes
+    tubes = np.empty((len(flows), _NUMBERS))
+    for first in range(0, len(flows), _LANES):
+        count = min(_LANES, len(flows) - first)
+        for lane in range(count):
+            for j in range(6):
+                room[_NUMBERS + j, lane] = flows[first + lane, j]
+        _trace(room)
+        for lane in range(count):
+            traced = _is_traced(flows, stirred, first + lane)
+            for number in range(_NUMBERS):
+                tubes[first + lane, number] = room[number, lane] if traced else _mixed(number)
+    return tubes.reshape(len(flows), 3, 4)
 
 
 @kernel
-def tube_slopes(flows: Array, stirred: Array, tubes: Array) -> Array:
-    """`(cells, 6, 3, 4)` derivatives of the tubes by their cell's flows, good to seven digits."""
-    slopes, nudged = np.zeros((6 * len(flows), 3, 4)), flows.copy()
-    for c in range(len(flows)):
-        for j in range(6):
-            if flows[c, j] > 0 and _is_traced(flows, stirred, c):
-                side = j - j % 3
-                nudge = _NUDGE * (flows[c, side] + flows[c, side + 1] + flows[c, side + 2])
-                nudged[c, j] += nudge
-                _trace_cell(nudged, c, slopes, 6 * c + j)
-                nudged[c, j], per_nudge = flows[c, j], 1 / nudge
-                for a in range(3):
-                    for b in range(4):
-                        slopes[6 * c + j, a, b] -= tubes[c, a, b]
-                        slopes[6 * c + j, a, b] *= per_nudge
-    return slopes.reshape(len(flows), 6, 3, 4)
+def differentiate_tubes(flows: Array, stirred: Array, c: int, room: Array) -> None:
+    """Leave in `room[4 * a + b, j]` a tube's slopes by cell c's six flows, good to seven digits."""
+    rows, units = lanes(room), lanes(_UNITS)
+    if not _is_traced(flows, stirred, c):
+        for number in range(_NUMBERS):
+            rows[number] = _mixed(number) * units[VALUE]
+        return
+    inflow, outflow = _totals(flows, c)
+    nudges = _NUDGE * (inflow * units[_LANES] + outflow * units[_LANES + 1])
+    per_nudge = 1 / (_NUDGE * inflow) * units[_LANES] + 1 / (_NUDGE * outflow) * units[_LANES + 1]
+    for j in range(6):
+        rows[_NUMBERS + j] = flows[c, j] + nudges * units[j]
+    _trace(room)
+    for number in range(_NUMBERS):
+        value = room[number, VALUE]
+        rows[number] = (rows[number] - value) * per_nudge + value * units[VALUE]

@@ -90,7 +90,10 @@ class Vectors:
             pooled = groups[:, :_PRESSURE].reshape(-1, 2, _RATES, width)
             wells[:-1, :_RATES] += np.einsum("gtw,gtpk->wpk", self._to_groups[n], pooled)
             seeds.append(np.einsum("wcq,wck->wqk", self._to_columns[n], wells))
-        return np.array(seeds)
+        result = np.array(seeds)
+        # A dry well stays dry under a small change, so rows of its water alone need no sweep.
+        result[:, :-1, 0][np.array([record.field.rates[:, 0] == 0 for record in records])] = 0.0
+        return result
 
 
 def _owner(key: str) -> tuple[str, str]:

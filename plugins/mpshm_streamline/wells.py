@@ -93,14 +93,16 @@ def control_matrix(controls: Controls, modes: Array, response: Array) -> tuple[A
     return phases, matrix
 
 
-def balance(controls: Controls, free: Array, response: Array) -> tuple[Array, Array]:
+def balance(
+    controls: Controls, free: Array, response: Array, first: Array | None = None
+) -> tuple[Array, Array]:
     """The modes and potentials x at which each well meets its tightest limit.
 
-    The `(wells, 2)` rates are `free - response @ x`.
+    The `(wells, 2)` rates are `free - response @ x`. The search starts from the modes `first`.
     """
     wells = np.arange(len(free))
     slopes = np.abs(np.einsum("wmp,wp->wm", controls.phases, response[wells, :, wells]))
-    modes = np.full(len(wells), BHP)
+    modes = np.full(len(wells), BHP) if first is None else first.copy()
     for attempt in range(20 + 10 * len(wells)):
         phases, matrix = control_matrix(controls, modes, response)
         sides = controls.targets[wells, modes] - (phases * free).sum(axis=1)

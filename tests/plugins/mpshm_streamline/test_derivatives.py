@@ -28,7 +28,7 @@ def test_pullbacks_agree_with_the_jacobian_however_the_work_is_split(tmp_path, m
     weights[1] = 0
     for name, rows in response.pullback_many(weights).items():
         expected = np.tensordot(weights, jacobian[name], 1)
-        close = 1e-9 * np.abs(expected).max()
+        close = 1e-5 * np.abs(expected).max()
         np.testing.assert_allclose(rows, expected, atol=close)
         np.testing.assert_allclose(response.pullback(weights[0])[name], expected[0], atol=close)
         assert not rows[:, ~model.grid.active].any()

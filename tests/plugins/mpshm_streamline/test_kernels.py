@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from mpshm_streamline.cholesky import Cholesky
 from mpshm_streamline.dissection import dissect
 from mpshm_streamline.lines import Tracer
-from mpshm_streamline.tubes import VOLUME, trace_tubes
+from mpshm_streamline.tubes import VOLUME, trace_tubes, tube_room
 from mpshm_streamline.wells import BHP, NO_FLOW, Controls, balance
 
 
-@pytest.mark.parametrize("width", [1, 5])
-def test_bordered_cholesky_matches_a_dense_solve(width):
+@pytest.mark.parametrize(("lanes", "dtype"), [((), np.float64), ((16,), np.float32)])
+def test_bordered_cholesky_matches_a_dense_solve(lanes, dtype):
     rng = np.random.default_rng(0)
     places = np.argwhere(rng.random((9, 8, 4)) < 0.6)
     pairs = np.argwhere(np.triu(np.abs(places[:, None] - places).sum(axis=2) == 1))
@@ -29,13 +29,14 @@ def test_bordered_cholesky_matches_a_dense_solve(width):
     matrix, border = dense[:n, :n] + np.tril(dense[:n, :n], -1).T, dense[n:, :n].T
     assert cholesky.factor(factor) == pytest.approx(-border.T @ np.linalg.solve(matrix, border))
 
-    right, known = rng.normal(size=(n, width)), rng.normal(size=(2, width))
-    sides = np.r_[right, 0 * known]
+    right, known = rng.normal(size=(n, *lanes)), rng.normal(size=(2, *lanes))
+    sides, factor = np.r_[right, 0 * known].astype(dtype), cholesky.copied(factor, dtype)
+    close = 20 * float(np.finfo(dtype).eps)
     cholesky.forward(factor, sides)
-    assert sides[n:] == pytest.approx(-border.T @ np.linalg.solve(matrix, right))
+    assert sides[n:] == pytest.approx(-border.T @ np.linalg.solve(matrix, right), abs=close)
     sides[n:] = known
     cholesky.back(factor, sides)
-    assert sides[:n] == pytest.approx(np.linalg.solve(matrix, right - border @ known))
+    assert sides[:n] == pytest.approx(np.linalg.solve(matrix, right - border @ known), abs=close)
 
 
 @pytest.mark.parametrize(
@@ -60,7 +61,7 @@ def test_tubes_are_the_mean_of_traced_lines(inflow, outflow):
     )
     flux = np.r_[inflow, outflow].astype(float)
     tracer = Tracer(mesh, flux, index.ravel() != 13)
-    tubes = trace_tubes(flux[None], np.zeros(1, bool))[0]
+    tubes = trace_tubes(flux[None], np.zeros(1, bool), tube_room())[0]
     for axis in np.flatnonzero(outflow):
         sources = [line.source for line in tracer.lines_into(after[axis, None], 400)]
         traced = (np.array(sources)[:, None] == before).mean(axis=0)
