@@ -1,8 +1,9 @@
 """A deck's report times, and the TSTEP and DATES keywords that set them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from itertools import groupby
 from math import inf, nextafter
 
 import numpy as np
@@ -46,10 +47,15 @@ class Calendar:
         times = np.unique([*self.seconds, *self.snap(days), end])
         return times[(times > 0) & (times <= end)]
 
-    def rewrite(self, keywords: Iterable[Keyword], times: Array) -> Iterator[Keyword]:
-        """The deck with `times` as its report times. Keywords that need no change are kept."""
+    def rewrite(
+        self, keywords: Iterable[Keyword], times: Array, restarts: Container[float] | None = None
+    ) -> Iterator[Keyword]:
+        """The deck with `times` as its report times. Keywords that need no change are kept.
+
+        With `restarts`, a deck that writes a restart file at each time does so only at those.
+        """
         own = iter(self.keyword_seconds)
-        now = 0.0
+        now, writing = 0.0, True
         for keyword in keywords:
             if keyword.section != "SCHEDULE" or keyword.name not in ("TSTEP", "DATES"):
                 yield keyword
@@ -57,14 +63,19 @@ class Calendar:
             reached = next(own)
             end = max([now, *reached])
             wanted = tuple(times[slice(*np.searchsorted(times, [now, end], side="right"))])
-            if wanted == reached:
-                yield keyword
-            elif wanted:
-                text = self._dates(wanted) if keyword.name == "DATES" else self._steps(now, wanted)
-                yield replace(keyword, text=text.replace("\n", " -- Times set by mpshm\n", 1))
+            for writes, run in groupby(wanted, lambda time: restarts is None or time in restarts):
+                if writes != writing:
+                    yield Keyword("RPTRST", f"RPTRST\n'BASIC={2 * writes}' /\n\n", "SCHEDULE")
+                some, writing = tuple(run), writes
+                yield keyword if some == reached else self._with_times(keyword, now, some)
+                now = some[-1]
             if end >= times[-1]:
                 return
             now = end
+
+    def _with_times(self, keyword: Keyword, now: float, times: tuple[float, ...]) -> Keyword:
+        text = self._dates(times) if keyword.name == "DATES" else self._steps(now, times)
+        return replace(keyword, text=text.replace("\n", " -- Times set by mpshm\n", 1))
 
     def _dates(self, times: tuple[float, ...]) -> str:
         lines = []

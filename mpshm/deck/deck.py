@@ -1,7 +1,7 @@
 """A deck in memory: its description in SI units, and staged copies of it."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 from hashlib import sha256
 from pathlib import Path
@@ -208,7 +208,7 @@ class Deck:
         until: float | None = None,
         keys: Iterable[str] = (),
         three_phase: bool = False,
-        restarts: bool = False,
+        restarts: bool | Collection[float] = False,
         keep_output: bool = False,
         name: str = "CASE",
     ) -> Path:
@@ -216,14 +216,19 @@ class Deck:
 
         `days` become report steps, the schedule ends at day `until`, and the summary gains `keys`.
         `three_phase` gives a two-phase deck an inert third phase. The deck's own restart files
-        and printed reports are dropped unless `keep_output`; `restarts` asks for one a step.
+        and printed reports are dropped unless `keep_output`; `restarts` asks for one at the start
+        and at each step, or at those of the report days that it lists.
         """
         path = Path(folder) / f"{name}.DATA"
         if path.parent.resolve() == self._folder and self.path.exists():
             raise InputError(f"{folder} holds the deck itself; write its copy to another folder.")
         times = self._calendar.seconds_with(days, until)
-        keywords = list(self._calendar.rewrite(self._source.keywords, times))
-        keywords = staging.set_output(keywords, keys, restarts, keep_output)
+        chosen = None if isinstance(restarts, bool) or not restarts else restarts
+        written = None if chosen is None else set(self._calendar.snap(chosen).tolist())
+        keywords = staging.set_output(
+            list(self._source.keywords), keys, bool(restarts), keep_output
+        )
+        keywords = list(self._calendar.rewrite(keywords, times, written))
         if three_phase:
             keywords = add_third_phase(keywords, self)
         pinch_all = any(r["PINCHOUT_OPTION"].upper() == "ALL" for r in self.records("PINCH"))

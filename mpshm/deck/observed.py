@@ -11,11 +11,12 @@ from mpshm.deck.comparison import Simulator, check_staging
 from mpshm.deck.deck import deck_from
 from mpshm.deck.dropping import drop_ignored, drop_keywords
 from mpshm.deck.gather import gather
+from mpshm.deck.restart_states import read_states
 from mpshm.deck.settings import DeckSettings
 from mpshm.deck.source import read_source
 from mpshm.deck.staging import output_name
 from mpshm.deck.summary import NAME_BYTES, Summary
-from mpshm.model.arrays import Array
+from mpshm.model.arrays import Array, Properties
 from mpshm.model.errors import InputError, SimulationError
 from mpshm.model.observations import Observations
 
@@ -95,7 +96,7 @@ class ObservedDeck:
         three_phase: bool = False,
         restarts: bool = False,
     ) -> Path:
-        """`Deck.stage`, with the days and keys that the observations need.
+        """`Deck.stage`, with the days, keys and restart files that the observations need.
 
         `properties` may hold values of the deck's parameters too.
         """
@@ -107,7 +108,7 @@ class ObservedDeck:
             until=until,
             keys=[*self.curve_keys, *keys],
             three_phase=three_phase,
-            restarts=restarts,
+            restarts=restarts or list(self.state_days.values()),
         )
 
     def export(
@@ -143,6 +144,10 @@ class ObservedDeck:
         if self.summary_held_out is None or days[-1] < self.days[-1]:
             return values, None, curves
         return values, _simulated(self.summary_held_out, summary), curves
+
+    def states(self, case: Path) -> dict[float, Properties]:
+        """The states at `state_days`, from the restart files beside a staged deck that has run."""
+        return read_states(self.deck, case, self.state_days)
 
     def check_staging(
         self, run: Simulator, *, three_phase: bool = False, two_phase_run: Simulator | None = None

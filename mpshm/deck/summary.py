@@ -38,9 +38,7 @@ class Summary:
         """The index of the step that ends at each day; `SimulationError` if there is none."""
         wanted = np.asarray(days, dtype=float)
         found = nearest(self.days, wanted)
-        # Summaries hold time in single precision.
-        tolerance = 2 * SAME_TIME / DAY + 2.4e-7 * wanted
-        missed = wanted[np.abs(self.days[found] - wanted) > tolerance]
+        missed = wanted[~same_days(self.days[found], wanted)]
         if len(missed) and missed.max() > self.days[-1]:
             raise SimulationError(f"The run stopped at day {self.days[-1]:g} of {missed.max():g}.")
         if len(missed):
@@ -54,6 +52,11 @@ class Summary:
         return ":".join(
             [keyword, name.encode()[:NAME_BYTES].decode(errors="ignore").strip(), *place]
         )
+
+
+def same_days(written: Array | float, wanted: Array) -> Array:
+    """Whether these are the same times, to the single precision of a simulator's output."""
+    return np.abs(written - wanted) <= 2 * SAME_TIME / DAY + 2.4e-7 * wanted
 
 
 def read_summary(deck: str | Path) -> Summary:

@@ -117,7 +117,7 @@ class ForwardModel(ABC):
     """Its own values of properties, such as a deck's. They hold where none are given."""
     least_pore_share: Array | float = 0.0
     """The share of its own pore volume that a cell needs to stay active."""
-    dense_data: bool = False
+    dense_data: bool | None = None
     """Whether its data see every cell, as seismic does, and not a few places, as wells do."""
     grid: Grid
     observations: Observations
@@ -140,6 +140,14 @@ class ForwardModel(ABC):
         """JSON values that a run leaves for later runs. Checkpoints keep them."""
         if context.grid is not None:
             self.grid = context.grid
+
+    @property
+    def has_dense_data(self) -> bool:
+        """`dense_data`. If that is unset: data with no keys, from one for every two cells."""
+        if self.dense_data is not None:
+            return self.dense_data
+        data = self.observations
+        return bool(data.keys is None and len(data) >= self.grid.active.sum() / 2)
 
     @abstractmethod
     def simulate(self, properties: Properties) -> Response:
@@ -205,3 +213,9 @@ class ForwardModel(ABC):
         the `(m,)` indices of the observations they predict; m is 0 for a column with no data.
         """
         return None
+
+
+def readable(model: ForwardModel, properties: Properties) -> Properties:
+    """Those of the cell properties and parameters that the model reads."""
+    names = (*model.properties, *model.parameter_names)
+    return {name: values for name, values in properties.items() if name in names}

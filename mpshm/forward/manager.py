@@ -1,7 +1,7 @@
 """Finds plugins, keeps what they offer, and builds their forward models."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import entry_points
 from inspect import isabstract
@@ -12,6 +12,7 @@ from typing import Any
 import pluggy
 
 from mpshm.forward.contract import Context, ForwardModel
+from mpshm.forward.coupled import CoupledModel
 from mpshm.forward.templated import build_model
 from mpshm.model import hookspecs
 from mpshm.model.errors import InputError, UnsupportedError, suggestion
@@ -154,6 +155,10 @@ class Plugins:
                 proxy = self.build(offer.model.name, table, context, f"proxy '{offer.model.name}'")
                 for lacking in sorted(set(model.parameter_names) - set(proxy.parameter_names)):
                     raise UnsupportedError(f"Model '{proxy.name}' does not follow <{lacking}>.")
+                if model.offered_days:
+                    if proxy.state_offer is None:
+                        raise UnsupportedError(f"Model '{proxy.name}' offers no states.")
+                    proxy.offer_states(model.offered_days)
                 return proxy
         return None
 
@@ -185,15 +190,21 @@ def forward_model(
     grid: Grid | None = None,
     facies: FaciesSet | None = None,
     parameters: Mapping[str, float] | None = None,
+    states_from: ForwardModel | None = None,
     **settings: Any,
 ) -> ForwardModel:
     """Build a forward model from the keys of its `[[data]]` table.
 
-    `parameters` gives each `<NAME>` the value that holds where `simulate` is given none.
+    `parameters` gives each `<NAME>` the value that holds where `simulate` is given none. A model
+    that reads states is joined to `states_from`, so that its `simulate` runs both.
     """
     plugins = installed()
     own = plugins.offers[name].model.Settings.model_fields if name in plugins.offers else ()
     if parameters is not None and "parameters" in own:
         settings["parameters"], parameters = parameters, None
-    context = Context(grid, facies, parameters or {})
-    return plugins.build(name, settings, context, f"forward_model('{name}')")
+    context, where = Context(grid, facies, parameters or {}), f"forward_model('{name}')"
+    if states_from is None:
+        return plugins.build(name, settings, context, where)
+    context = replace(context, grid=grid or states_from.grid, states=states_from.state_offer)
+    model = plugins.build(name, settings, context, where)
+    return CoupledModel(model, states_from, where) if len(model.state_days) else model

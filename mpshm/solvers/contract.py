@@ -102,7 +102,7 @@ class Problem:
 
     def require_runs(self, for_each_term: int, method: str) -> None:
         """Refuse a budget that cannot start a member, take one step and score it."""
-        fewest = for_each_term * len(self.likelihood.terms)
+        fewest = for_each_term * self.likelihood.runs_per_fit
         if self.runs_left() < fewest:
             raise InputError(
                 f"[solver] max_simulations is {self.max_simulations}, but '{method}' needs "

@@ -1,16 +1,22 @@
 """The data of a case, joined: runs the forward models and counts the runs."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mpshm.forward.contract import ForwardModel, Response
+from mpshm.forward.contract import ForwardModel, Response, readable
+from mpshm.forward.coupled import CoupledModel, simulator_of
 from mpshm.forward.curves import join_curves, split_curves
 from mpshm.model.arrays import Array, Properties
 from mpshm.model.errors import SimulationError
+from mpshm.solvers.shared_runs import SharedRuns, run_groups
+
+__all__ = ["DataTerm", "Fit", "Likelihood", "readable", "stored_responses"]
 
 
 @dataclass(frozen=True)
@@ -44,12 +50,6 @@ class Fit:
         return sum(self.misfits)
 
 
-def readable(model: ForwardModel, properties: Properties) -> Properties:
-    """Those of the cell properties and parameters that the model reads."""
-    names = (*model.properties, *model.parameter_names)
-    return {name: values for name, values in properties.items() if name in names}
-
-
 def stored_responses(responses: Iterable[Response]) -> list[dict[str, Any]]:
     """Their values and curves, as a checkpoint can hold them. `Likelihood.fit_from` reads them."""
     return [
@@ -63,7 +63,8 @@ def stored_responses(responses: Iterable[Response]) -> list[dict[str, Any]]:
 
 
 class Likelihood:
-    """Runs the forward models. `runs` counts those of each term's own model.
+    """Runs the forward models. `runs` counts those of each term's own model; a term that reads
+    another's states has none.
 
     `weights` balance the terms: each expects the misfit of the smallest, times its own weight.
     """
@@ -74,10 +75,28 @@ class Likelihood:
         self.weights = np.array([term.weight for term in terms]) * self.sizes.min() / self.sizes
         self.runs = [0] * len(terms)
         self.proxy_simulations = 0
+        self._shared: SharedRuns | None = None
 
     @property
     def simulations(self) -> int:
         return sum(self.runs)
+
+    @property
+    def runs_per_fit(self) -> int:
+        """What `evaluate` costs: a run for each term, but for those that read another's states."""
+        return len(run_groups([term.model for term in self.terms]))
+
+    @contextmanager
+    def shared_runs(self, known: Iterable[Response] = ()) -> Iterator[None]:
+        """Within it, the terms that need one run of a simulator share it.
+
+        The runs behind the `known` responses are not made again either.
+        """
+        outer, self._shared = self._shared, self._shared or SharedRuns(known)
+        try:
+            yield
+        finally:
+            self._shared = outer
 
     def run(
         self,
@@ -91,20 +110,15 @@ class Likelihood:
 
         With `gradients`, its values are those of `evaluate` only if it is `reported`.
         """
-        runs, with_gradients = 1, model.evaluate_with_gradients if reported else model.simulate
-        try:
-            response = (with_gradients if gradients else model.evaluate)(
-                readable(model, properties)
-            )
-            runs = response.simulations
-        except SimulationError as error:
-            runs = error.simulations
-            raise
-        finally:
-            if own := [n for n, term in enumerate(self.terms) if model is term.model]:
-                self.runs[own[0]] += runs
-            else:
-                self.proxy_simulations += runs
+        kind = "evaluate_with_gradients" if reported else "simulate"
+        kind = kind if gradients else "evaluate"
+        simulator = self._simulator_of(model)
+        inputs = readable(simulator, properties)
+        run = partial(self._counted, simulator, kind, inputs)
+        shared = self._shared if simulator.offered_days else None
+        response = shared.get(simulator.name, kind, inputs, run) if shared else run()
+        if isinstance(model, CoupledModel):
+            response = model.respond(properties, response, kind)
         if np.shape(response.values) != model.observations.values.shape:
             raise SimulationError(
                 f"Model '{model.name}' returned values of shape {np.shape(response.values)} "
@@ -112,6 +126,31 @@ class Likelihood:
             )
         if not np.isfinite(response.values).all():
             raise SimulationError(f"Model '{model.name}' returned values that are not finite.")
+        return response
+
+    def _simulator_of(self, model: ForwardModel) -> ForwardModel:
+        """For a model that reads states, a term's own copy of its provider comes first."""
+        if not isinstance(model, CoupledModel):
+            return model
+        own = (one for one in self._models() if one.offered_days)
+        return next((one for one in own if one.name == model.provider.name), model.provider)
+
+    def _counted(self, model: ForwardModel, kind: str, inputs: Properties) -> Response:
+        runs = 1
+        try:
+            response: Response = getattr(model, kind)(inputs)
+            runs = response.simulations
+        except SimulationError as error:
+            runs = error.simulations
+            raise
+        finally:
+            models = [term.model for term in self.terms]
+            for candidates in (models, map(simulator_of, models)):
+                if own := [n for n, one in enumerate(candidates) if one is model]:
+                    self.runs[own[0]] += runs
+                    break
+            else:
+                self.proxy_simulations += runs
         return response
 
     def fit(self, responses: Sequence[Response]) -> Fit:
@@ -138,7 +177,8 @@ class Likelihood:
 
     def evaluate(self, properties: Properties) -> Fit:
         """The fit as it is reported: what the exported model gives."""
-        return self.fit([self.run(term.model, properties, gradients=False) for term in self.terms])
+        with self.shared_runs():
+            return self.fit([self.run(t.model, properties, gradients=False) for t in self.terms])
 
     def _models(self) -> list[ForwardModel]:
         return [model for term in self.terms for model in (term.model, term.proxy) if model]

@@ -1,15 +1,15 @@
 """The `flow` forward model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mpshm import Context, Curve, ForwardModel, Response, SimulationError
-from mpshm.deck import PROPERTIES, ObservedDeck, Summary, scratch_folder
+from mpshm import Context, Curve, DeckModel, Response, SimulationError
+from mpshm.deck import Summary, scratch_folder
 from mpshm.numerics import Array
 from mpshm_flow import coverage
 from mpshm_flow.runner import Runner
@@ -29,34 +29,35 @@ class FlowResponse(Response):
     derivatives: "Derivatives | None" = None
 
 
-class Flow(ForwardModel):
+class Flow(DeckModel):
     """Well and field data from OPM Flow, with adjoint gradients."""
 
     name = "flow"
     Settings = FlowSettings
     gradients = True
-    properties = PROPERTIES
     deck_runner = Runner
 
     def __init__(self, settings: FlowSettings, context: Context) -> None:
         super().__init__(settings, context)
-        self._bound = bound = ObservedDeck(settings, parameters=context.parameters)
-        self._deck, self.grid = bound.deck, bound.grid
-        self.own_properties = bound.deck.properties
-        self.least_pore_share = bound.deck.least_pore_share
-        self.parameter_names = tuple(bound.deck.parameters)
-        self.observations, self.held_out = bound.observations, bound.held_out
-        self._keys = list(self.observations.keys or ())
-        self._days = np.asarray(self.observations.days)
+        self._deck = self.bound.deck
+        self._keys = list(self.bound.summary_data.keys or ())
+        self._days = np.asarray(self.bound.summary_data.days)
         self._runner = Runner(settings, self._deck)
         self._elasticities: dict[str, tuple[Array, Array]] = {}
-        self._obstacle = coverage.obstacle(self._deck, self._keys, self._days.max())
-        self.gradients = self._obstacle is None  # type: ignore[misc]
+        self._find_obstacle()
+
+    def offer_states(self, days: Iterable[float]) -> None:
+        before = self.bound.state_days
+        super().offer_states(days)
+        if self.bound.state_days != before:
+            self.memory.clear()  # The fixed steps must end at the new days too.
+            self._find_obstacle()
 
     def evaluate(self, properties: Mapping[str, Array]) -> Response:
         with scratch_folder() as folder:
-            case = self._bound.stage(folder, properties, three_phase=self._runner.three_phase)
-            return self._reported(self._runner.run(case, self._bound.report_days[-1]))
+            case = self.bound.stage(folder, properties, three_phase=self._runner.three_phase)
+            summary = self._runner.run(case, self.bound.report_days[-1])
+            return self.completed(self._reported(summary, case))
 
     def evaluate_with_gradients(self, properties: Mapping[str, Array]) -> Response:
         """The adjoint takes each report step as one time step, however Flow divided it."""
@@ -64,11 +65,11 @@ class Flow(ForwardModel):
             return self.evaluate(properties)
         from mpshm_flow.physics.trajectory import Trajectory
 
-        (bound, given), days = self._bound.at(properties), self._bound.report_days
+        (bound, given), days = self.bound.at(properties), self.bound.report_days
         with scratch_folder() as folder:
             three_phase = self._runner.three_phase
-            case = self._bound.stage(folder, properties, three_phase=three_phase, restarts=True)
-            reported = self._reported(self._runner.run(case, days[-1]))
+            case = self.bound.stage(folder, properties, three_phase=three_phase, restarts=True)
+            reported = self._reported(self._runner.run(case, days[-1]), case)
             run = Trajectory(bound.deck, given, case, days, cut=[])
         return self._with_gradients(reported, run, properties)
 
@@ -79,28 +80,25 @@ class Flow(ForwardModel):
         if pilots:
             self._run_pilot(properties)
         try:
-            values, run = self._run_fixed_steps(properties)
+            response, run = self._run_fixed_steps(properties)
         except SimulationError as error:
             error.simulations += pilots
             raise
-        return self._with_gradients(Response(values, simulations=1 + pilots), run, properties)
+        return self._with_gradients(replace(response, simulations=1 + pilots), run, properties)
 
     def export(self, properties: Mapping[str, Array], folder: Path) -> None:
-        self._bound.export(folder, properties, three_phase=self._runner.three_phase)
-
-    def input_files(self) -> list[Path]:
-        return self._bound.input_files()
+        self.bound.export(folder, properties, three_phase=self._runner.three_phase)
 
     def simulator_version(self) -> str:
         return self._runner.version()
 
     def check_setup(self) -> list[str]:
-        return self._runner.check_staging(self._bound)
+        return self._runner.check_staging(self.bound)
 
     def diagnose(self, properties: Mapping[str, Array], response: Response) -> list[str]:
         from mpshm_flow.diagnosis import diagnose
 
-        notes = self._bound.notes()
+        notes = self.bound.notes()
         if self._obstacle:
             notes.append(f"There is no adjoint, because {self._obstacle}.")
         elif isinstance(response, FlowResponse) and response.run and response.derivatives:
@@ -111,7 +109,7 @@ class Flow(ForwardModel):
 
     @property
     def _time_grid(self) -> TimeGrid:
-        return TimeGrid(self._deck, self._bound.days, self._days.max(), self.memory)
+        return TimeGrid(self._deck, self.bound.days, self.bound.last_day, self.memory)
 
     @cached_property
     def _closeness(self) -> Array:
@@ -122,38 +120,46 @@ class Flow(ForwardModel):
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_closeness"}
 
-    def _reported(self, summary: Summary) -> Response:
-        values, held_out, curves = self._bound.results(summary)
+    def _find_obstacle(self) -> None:
+        keys = [*self._keys, *["FPR"] * bool(self.bound.state_days)]  # States have gradients too.
+        self._obstacle = coverage.obstacle(self._deck, keys, self.bound.last_day)
+        self.gradients = self._obstacle is None  # type: ignore[misc]
+
+    def _reported(self, summary: Summary, case: Path) -> Response:
+        values, held_out, curves = self.bound.results(summary)
         if not self._time_grid.known:
             self._time_grid.start(summary)
         curves_by_key = {key: Curve(*curve) for key, curve in curves.items()}
-        return Response(values, held_out=held_out, curves=curves_by_key)
+        return Response(
+            values, held_out=held_out, curves=curves_by_key, states=self.bound.states(case)
+        )
 
     def _with_gradients(
         self, response: Response, run: "Trajectory", inputs: Mapping[str, Array]
-    ) -> FlowResponse:
+    ) -> Response:
         derivatives = self._derivatives(run, inputs)
         response = replace(
             response,
             pullback=derivatives.pullback,
             jacobian=derivatives.jacobian,
             pullback_many=derivatives.pullback_many,
+            pullback_from_states=partial(derivatives.pullback_from_states, self.bound.state_days),
         )
-        return FlowResponse(**vars(response), run=run, derivatives=derivatives)
+        return self.completed(FlowResponse(**vars(response), run=run, derivatives=derivatives))
 
     def _run_pilot(self, properties: Mapping[str, Array]) -> None:
-        last, three_phase = self._days.max(), self._runner.three_phase
+        last, three_phase = self.bound.last_day, self._runner.three_phase
         with scratch_folder() as folder:
-            case = self._bound.stage(folder, properties, until=last, three_phase=three_phase)
+            case = self.bound.stage(folder, properties, until=last, three_phase=three_phase)
             self._time_grid.start(self._runner.run(case, last))
 
-    def _run_fixed_steps(self, properties: Mapping[str, Array]) -> tuple[Array, "Trajectory"]:
+    def _run_fixed_steps(self, properties: Mapping[str, Array]) -> tuple[Response, "Trajectory"]:
         from mpshm_flow.physics.trajectory import Trajectory
 
-        bound, given = self._bound.at(properties)
+        bound, given = self.bound.at(properties)
         days = self._time_grid.days(properties)
         with scratch_folder() as folder:
-            case = self._bound.stage(
+            case = self.bound.stage(
                 folder,
                 properties,
                 days=days,
@@ -162,9 +168,10 @@ class Flow(ForwardModel):
                 restarts=True,
             )
             summary = self._runner.run(case, days[-1], FIXED_STEPS)
-            values = self._bound.results(summary, days[-1])[0]
+            values = self.bound.results(summary, days[-1])[0]
             cut = self._time_grid.refine(days, summary)
-            return values, Trajectory(bound.deck, given, case, days, cut)
+            response = Response(values, states=self.bound.states(case))
+            return response, Trajectory(bound.deck, given, case, days, cut)
 
     def _derivatives(self, run: "Trajectory", inputs: Mapping[str, Array]) -> "Derivatives":
         from mpshm_flow.adjoint.data import Data
@@ -173,5 +180,5 @@ class Flow(ForwardModel):
 
         steps = np.searchsorted(run.days, self._days - 1e-6)
         data = Data(self._keys, steps, [self._deck.units.factor(key) for key in self._keys])
-        starts = Starts(self._bound, self._runner)
+        starts = Starts(self.bound, self._runner)
         return Derivatives(run, inputs, data, starts, lambda: self._closeness, self._elasticities)

@@ -40,7 +40,7 @@ def solve_ensemble(
     problem: Problem, settings: EsMdaSettings, ensemble: Ensemble
 ) -> dict[int, Solution]:
     """A member whose run fails is left out from then on."""
-    affordable = problem.runs_left() // len(problem.likelihood.terms) - 1
+    affordable = problem.runs_left() // problem.likelihood.runs_per_fit - 1
     steps = settings.steps or int(min(USUAL_STEPS, affordable))
     members = list(range(len(ensemble.seeds)))
     vectors = np.empty((len(members), problem.unknowns.size), np.float32)
@@ -126,7 +126,7 @@ def _residuals(problem: Problem, fit: Fit) -> Array:
     parts = []
     for term, response in zip(problem.likelihood.terms, fit.responses, strict=True):
         scale = ResidualScale(term.model.observations)
-        residuals, _ = scale.residuals(response.values, logarithmic=not term.model.dense_data)
+        residuals, _ = scale.residuals(response.values, logarithmic=not term.model.has_dense_data)
         parts.append(np.sqrt(term.weight) * residuals)
     return np.concatenate(parts)
 

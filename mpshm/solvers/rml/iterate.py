@@ -13,6 +13,7 @@ from mpshm.solvers.likelihood import Fit
 from mpshm.solvers.linear_problem import LinearProblem, Step
 from mpshm.solvers.rml.settings import RmlTuning
 from mpshm.solvers.rml.terms import LinearisedTerm, TermState
+from mpshm.solvers.sensitivities import gradients_for
 
 
 @dataclass
@@ -56,7 +57,7 @@ class Iterate:
         ]
 
     def saved(self) -> State:
-        return {"point": dict(vars(self.state)), "terms": [dict(vars(t.state)) for t in self.terms]}
+        return {"point": dict(vars(self.state)), "terms": [t.state.saved() for t in self.terms]}
 
     @property
     def on_proxy(self) -> bool:
@@ -128,7 +129,8 @@ class Iterate:
 
     def run(self, vector: Array) -> list[Response]:
         """For the gradients there."""
-        return [term.run(vector) for term in self.terms]
+        with self.problem.likelihood.shared_runs():
+            return [term.run(vector) for term in self.terms]
 
     def run_reported(self) -> list[Response]:
         """At the accepted point. Steps use such runs from now on, if they give every gradient."""
@@ -145,8 +147,11 @@ class Iterate:
         excess = max(t.observed.misfit(t.values_of(r)) / len(t.observed) for t, r in pairs)
         state.plain |= bool(excess < self._tuning.plain_below)
         try:
-            for term, response in pairs:
-                term.linearise(self.held, response, state.weight, state.plain)
+            requests = [term.prepare(one, state.weight, state.plain) for term, one in pairs]
+            each = zip(self.terms, responses, requests, gradients_for(requests), strict=True)
+            with self.problem.likelihood.shared_runs(responses):
+                for term, response, request, gradients in each:
+                    term.linearise(self.held, response, request, gradients, state.plain)
             state.fresh = True
         finally:
             blocks = [term.state.rows for term in self._linearised]

@@ -168,7 +168,8 @@ class RmlMember:
             if point.on_proxy:
                 inputs = self._problem.unknowns.inputs(point.draw)
                 run = self._likelihood.run
-                responses = [run(term.model, inputs, gradients=False) for term in point.terms]
+                with self._likelihood.shared_runs():
+                    responses = [run(term.model, inputs, gradients=False) for term in point.terms]
             else:
                 responses = point.run_reported()
                 self._keep_if_best(responses, point.draw, 0.0)
@@ -184,7 +185,7 @@ class RmlMember:
     def _follow_first(self, at_draw: list[Response]) -> bool:
         """Step by the first member's Jacobian. Returns whether that led to a better model."""
         point, first = self.point, self._problem.from_first
-        if first is None or self._spare_runs() < 2 * len(point.terms):
+        if first is None or self._spare_runs() < 2 * self._likelihood.runs_per_fit:
             return False
         step = following.first_step(point, first, self._tuning)
         self.course.iterations += 1
@@ -312,7 +313,7 @@ class RmlMember:
     def _turn_to_better_gradients(self) -> bool:
         """From a proxy's to those of the reported runs, and from those to `simulate`'s."""
         point = self.point
-        if self._spare_runs() < 3 * len(point.terms):
+        if self._spare_runs() < 3 * self._likelihood.runs_per_fit:
             return False
         left_proxies = self._leave_proxies()
         two_kinds = not point.on_proxy and any(term.has_two_gradients for term in point.terms)
@@ -392,4 +393,4 @@ class RmlMember:
 
     def _spare_runs(self) -> float:
         """What the budget leaves after the runs that score a result."""
-        return self._problem.runs_left() - len(self.point.terms)
+        return self._problem.runs_left() - self._likelihood.runs_per_fit

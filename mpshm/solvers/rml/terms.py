@@ -6,14 +6,23 @@ from typing import Any
 import numpy as np
 
 from mpshm.forward.contract import ForwardModel, Response
-from mpshm.model.arrays import Array
-from mpshm.model.errors import SimulationError
-from mpshm.solvers.contract import Problem
+from mpshm.forward.coupled import simulator_of
+from mpshm.forward.gradients import gradients_of, link_of
+from mpshm.model.arrays import Array, Properties
+from mpshm.solvers.contract import Problem, State
 from mpshm.solvers.likelihood import DataTerm
-from mpshm.solvers.low_rank import data_basis
-from mpshm.solvers.residuals import ResidualScale, Slopes
+from mpshm.solvers.low_rank import DataBasis
+from mpshm.solvers.residuals import ResidualScale
 from mpshm.solvers.rml.settings import RmlTuning
-from mpshm.solvers.sensitivities import difference, gradients_of, parameters_to_difference
+from mpshm.solvers.sensitivities import (
+    RowRequest,
+    affordable_rows,
+    basis_for,
+    difference,
+    finite,
+    gradients_for,
+    parameters_to_difference,
+)
 
 
 @dataclass
@@ -37,6 +46,13 @@ class TermState:
     extra_runs: int = 0
     reported: bool = False
 
+    def __post_init__(self) -> None:
+        self.basis = DataBasis.restored(self.basis)
+
+    def saved(self) -> State:
+        """What a checkpoint holds: the arguments of this class."""
+        return vars(self) | {"basis": None if self.basis is None else dict(vars(self.basis))}
+
 
 class LinearisedTerm:
     """Its misfit is `0.5 * |sqrt(weight) * residuals - noise|**2`."""
@@ -58,7 +74,8 @@ class LinearisedTerm:
     @property
     def has_two_gradients(self) -> bool:
         """Whether the model's reported run has gradients of its own, beside `simulate`'s."""
-        return type(self.model).evaluate_with_gradients is not ForwardModel.evaluate_with_gradients
+        kind = type(simulator_of(self.model))
+        return kind.evaluate_with_gradients is not ForwardModel.evaluate_with_gradients
 
     def run(self, vector: Array) -> Response:
         inputs, reported = self._unknowns.inputs(vector), self.state.reported
@@ -70,9 +87,7 @@ class LinearisedTerm:
             return False
         if not (read := set(self.model.parameter_names) & set(self._unknowns.scalars())):
             return True
-        count = len(self.observed)
-        weights = np.zeros((1, count)) if response.pullback or response.pullback_many else None
-        return read <= set(gradients_of(response, weights, count))
+        return read <= set(gradients_of(response, np.zeros((1, len(self.observed)))))
 
     def values_of(self, response: Response) -> Array:
         return response.values + self.state.offset
@@ -98,26 +113,35 @@ class LinearisedTerm:
         values = self._scale.values(residuals, state.logarithmic)
         return self.observed.misfit(values) / len(self.observed)
 
-    def linearise(self, vector: Array, response: Response, weight: float, plain: bool) -> None:
+    def prepare(self, response: Response, weight: float, plain: bool) -> RowRequest | None:
+        """The rows that `linearise` needs; none for a direct term, which never runs a simulator."""
+        model, tuning = self.model, self._tuning
+        most = affordable_rows(self._unknowns.size, tuning.most_rows, tuning.most_entries)
+        only_pullback = not (response.jacobian or response.pullback_many)
+        cheap = only_pullback or (model.has_dense_data and not model.offered_days)
+        if len(self.observed) > most and response.pullback and cheap and not link_of(response):
+            return None
+        residuals, slopes = self._scale.residuals(self.values_of(response), self._logarithms(plain))
+        basis = None
+        if response.pullback_many:
+            perturbed = np.sqrt(weight * self.term.weight) * residuals - self.state.noise
+            basis = basis_for(model, response, perturbed, slopes, most)
+        return RowRequest(response, slopes, basis)
+
+    def linearise(
+        self,
+        vector: Array,
+        response: Response,
+        request: RowRequest | None,
+        gradients: Properties,
+        plain: bool,
+    ) -> None:
         """About a run at `vector`. The state changes only if that succeeds."""
-        count, tuning = len(self.observed), self._tuning
-        most = int(np.clip(tuning.most_entries / self._unknowns.size, 2, tuning.most_rows))
-        few = count <= most
-        only_pullback = response.pullback and not (response.jacobian or response.pullback_many)
-        direct = bool(not few and response.pullback and (only_pullback or self.model.dense_data))
-        logarithmic = not (plain or direct)
-        values = self.values_of(response)
-        rows = basis = None
-        runs = self._likelihood.simulations
-        if not direct:
-            residuals, slopes = self._scale.residuals(values, logarithmic)
-            if not few and response.pullback_many:
-                perturbed = np.sqrt(weight * self.term.weight) * residuals - self.state.noise
-                basis = data_basis(self.observed, perturbed, most)
-            rows = self._rows(vector, response, slopes, basis)
-        state = self.state
-        state.values, state.rows, state.basis = values, rows, basis
-        state.direct, state.logarithmic = direct, logarithmic
+        state, runs = self.state, self._likelihood.simulations
+        state.rows = None if request is None else self._rows(vector, request, gradients)
+        state.values, state.direct = self.values_of(response), request is None
+        state.basis = None if request is None else request.basis
+        state.logarithmic = self._logarithms(plain) and not state.direct
         state.extra_runs = self._likelihood.simulations - runs
 
     def misfit_and_gradient(self, vector: Array, weight: float) -> tuple[float, Array]:
@@ -125,23 +149,18 @@ class LinearisedTerm:
         response = self.run(vector)
         values = self.values_of(response)
         perturbed, slopes = self.perturbed(values, weight), self._scale.residuals(values, False)[1]
-        weights = np.sqrt(weight * self.term.weight) * perturbed[None]
-        return 0.5 * float(perturbed @ perturbed), self._rows(vector, response, slopes, weights)[0]
+        weights = DataBasis.of_rows(np.sqrt(weight * self.term.weight) * perturbed[None])
+        request = RowRequest(response, slopes, weights)
+        gradient = self._rows(vector, request, gradients_for([request])[0])[0]
+        return 0.5 * float(perturbed @ perturbed), gradient
 
-    def _rows(
-        self, vector: Array, response: Response, slopes: Slopes, basis: Array | None
-    ) -> Array:
-        weights, count = None if basis is None else slopes.pull(basis), len(self.observed)
-        gradients = gradients_of(response, weights, count)
-        rows = self._unknowns.pullback(vector, gradients, count if basis is None else len(basis))
+    def _logarithms(self, plain: bool) -> bool:
+        return not (plain or self.model.has_dense_data)
+
+    def _rows(self, vector: Array, request: RowRequest, gradients: Properties) -> Array:
+        rows = request.rows(self._unknowns.pullback(vector, gradients, len(request)))
+        values, size = request.response.values, self._tuning.difference_step
         for position in parameters_to_difference(self._unknowns, self.model, gradients).values():
-            size = self._tuning.difference_step
-            change = difference(
-                lambda v: self.run(v).values, vector, response.values, position, size
-            )
-            rows[:, position] = change if weights is None else weights @ change
-        if basis is None:
-            rows = slopes.push(rows)
-        if not np.isfinite(rows.sum(dtype=float)):
-            raise SimulationError(f"Model '{self.model.name}' gave gradients that are not finite.")
-        return rows
+            change = difference(lambda v: self.run(v).values, vector, values, position, size)
+            rows[:, position] = request.row_changes(change)
+        return finite(rows, self.model)

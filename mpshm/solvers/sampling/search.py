@@ -84,7 +84,7 @@ class StochasticSearch(ABC):
         self.problem, self.settings, self.seed, self.journal = problem, settings, seed, journal
         self.geology, self.simulator = problem.geology, problem.simulator
         self.iteration = self.proposed = self.accepted = self.failed = 0
-        self.cost = len(problem.likelihood.terms)
+        self.cost = problem.likelihood.runs_per_fit
         """The runs that the latest candidate took."""
 
     @classmethod

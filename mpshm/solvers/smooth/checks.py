@@ -11,7 +11,6 @@ from mpshm.model.geology import Geology
 from mpshm.model.notes import note
 from mpshm.solvers.contract import Problem
 from mpshm.solvers.smooth.continuous import why_rock_is_constant
-from mpshm.solvers.smooth.dense import has_dense_data
 
 
 def check_linearised(problem: Problem, settings: Any) -> None:
@@ -52,7 +51,7 @@ def why_others_cannot_be_matched(problem: Problem) -> Iterator[str]:
         if fields := ", ".join(name for name in unknowns.names if name in model.properties):
             if not term.has_gradient:
                 yield f"{fields} beside the facies, since model '{model.name}' gives no gradient"
-            elif has_dense_data(model, problem.grid):
+            elif model.has_dense_data:
                 yield f"{fields} beside the facies to the dense data of model '{model.name}'"
 
 

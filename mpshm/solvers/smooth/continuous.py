@@ -8,7 +8,6 @@ from mpshm.geostats.two_point.fields import varying_properties
 from mpshm.model.arrays import Array
 from mpshm.priors.probability import template_of
 from mpshm.solvers.contract import Problem
-from mpshm.solvers.smooth.dense import has_dense_data
 from mpshm.solvers.smooth.rock_scores import RockScores
 from mpshm.unknowns.contract import Unknown, Unknowns
 
@@ -17,7 +16,7 @@ def why_rock_is_constant(problem: Problem) -> Iterator[str]:
     """The reasons why the linearised method would pass over an `sd` within the facies."""
     if not problem.geology.images:
         yield "with no training image"
-    if any(has_dense_data(term.model, problem.grid) for term in problem.likelihood.terms):
+    if any(term.model.has_dense_data for term in problem.likelihood.terms):
         yield "with dense data, such as seismic"
 
 

@@ -13,7 +13,6 @@ from mpshm.priors.gaussian import gaussian_prior
 from mpshm.solvers.contract import Problem, State
 from mpshm.solvers.linear_problem import Step
 from mpshm.solvers.smooth.continuous import ContinuousUnknowns
-from mpshm.solvers.smooth.dense import has_dense_data
 from mpshm.solvers.smooth.ensemble import MEMBERS
 from mpshm.solvers.smooth.flips import Flips
 from mpshm.solvers.smooth.lbfgs import MAX_TRIALS
@@ -23,6 +22,7 @@ from mpshm.solvers.smooth.pattern_prior import PatternPrior
 from mpshm.solvers.smooth.position import Position, as_state
 from mpshm.solvers.smooth.surrogate import Surrogate, Trial
 from mpshm.solvers.smooth.surrogate_state import SurrogateState
+from mpshm.solvers.smooth.together import accept_trials, run_trials, with_coupled
 from mpshm.solvers.smooth.tuning import LinearisedTuning
 
 DAMPING_FACTORS = ((0.0, 4.0), (0.4, 1.5), (0.7, 1.0), (np.inf, 0.4))
@@ -37,7 +37,7 @@ class LinearisedSearch:
     ) -> None:
         self.problem, self.likelihood, self.tuning = problem, problem.likelihood, tuning
         geology, terms = problem.geology, problem.likelihood.terms
-        self.dense = np.array([has_dense_data(term.model, geology.grid) for term in terms])
+        self.dense = np.array([term.model.has_dense_data for term in terms])
         margin = MARGIN if geology.images or self.dense.any() else tuning.gaussian_margin
         self.continuous = ContinuousUnknowns(problem, seed)
         self.mixture = Mixture(geology, margin, self.continuous.varying)
@@ -165,7 +165,7 @@ class LinearisedSearch:
         if self.spare_runs() < 2 * dearest:
             return
         with self._all_or_nothing():
-            if [one for one in surrogates if one.fall_back()]:
+            if [one for one in with_coupled(surrogates, self.surrogates) if one.fall_back()]:
                 self.move_to(self.at.field)
                 self.at.damping, self.at.rejections = self.excess, 0
 
@@ -196,21 +196,20 @@ class LinearisedSearch:
         self.at.weights = np.minimum(self.at.weights * change, ceilings)
 
     def _try_out(self, field: Array, vector: Array) -> list[Trial]:
-        mixed = self.mixed(field, vector)
-        return [surrogate.trial(mixed, vector) for surrogate in self.surrogates]
+        return run_trials(self.surrogates, self.mixed(field, vector), vector)
 
     def _accept(self, field: Array, trials: list[Trial]) -> None:
         with self._all_or_nothing():
-            for surrogate, trial in zip(self.surrogates, trials, strict=True):
-                surrogate.accept(trial, self.gaussian, self.rng(), self.spare_runs)
+            accept_trials(self.surrogates, trials, self.gaussian, self.rng, self.spare_runs)
         self.at.field, self.at.vector = field, trials[0].vector
 
     def _learn(self, trials: list[Trial], *, from_trials: bool) -> None:
         """After a rejection: an estimated Jacobian gains members, and any may heed the trial."""
         with self._all_or_nothing():
+            estimated = [one for one in self.surrogates if one.source == "ensemble"]
+            accepted = [one.accepted() for one in estimated]
+            accept_trials(estimated, accepted, self.gaussian, self.rng, self.spare_runs)
             for one, trial in zip(self.surrogates, trials, strict=True):
-                if one.source == "ensemble":
-                    one.accept(one.accepted(), self.gaussian, self.rng(), self.spare_runs)
                 if from_trials:
                     one.learn(trial)
 

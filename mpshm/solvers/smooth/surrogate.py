@@ -8,12 +8,18 @@ import numpy as np
 
 from mpshm.forward.contract import ForwardModel, Response
 from mpshm.model.arrays import Array, Properties
-from mpshm.model.errors import SimulationError
 from mpshm.priors.gaussian import GaussianPrior
 from mpshm.solvers.likelihood import DataTerm, Likelihood
-from mpshm.solvers.low_rank import data_basis
+from mpshm.solvers.low_rank import DataBasis
 from mpshm.solvers.residuals import ResidualScale, Slopes
-from mpshm.solvers.sensitivities import difference, gradients_of, parameters_to_difference
+from mpshm.solvers.sensitivities import (
+    RowRequest,
+    affordable_rows,
+    basis_for,
+    difference,
+    finite,
+    parameters_to_difference,
+)
 from mpshm.solvers.smooth.continuous import ContinuousUnknowns
 from mpshm.solvers.smooth.ensemble import MEMBERS, estimate_rows, sample
 from mpshm.solvers.smooth.mixture import Mixture
@@ -57,7 +63,7 @@ class Surrogate:
         continuous: ContinuousUnknowns,
         tuning: LinearisedTuning,
     ) -> None:
-        self.term, self._likelihood, self._mixture = term, likelihood, mixture
+        self.term, self.likelihood, self._mixture = term, likelihood, mixture
         self._observed, self._tuning = term.model.observations, tuning
         self._scale, self.size = ResidualScale(self._observed), len(self._observed)
         self._continuous, read = continuous, set(term.model.properties)
@@ -69,6 +75,7 @@ class Surrogate:
             or (few_data and set(term.model.parameter_names) & set(continuous.stated.scalars()))
         )
         """Continuous unknowns are fitted through rows, even if each row takes a pullback."""
+        self._dense = term.model.has_dense_data
         self._reads_facies = bool(read & set(mixture.names))
         self.state = SurrogateState("proxy" if term.proxy else "model", np.zeros(self.size))
 
@@ -85,12 +92,16 @@ class Surrogate:
         """The one that its steps run."""
         return self.term.proxy if self.term.proxy and self.source == "proxy" else self.term.model
 
+    @property
+    def _logarithmic(self) -> bool:
+        return not (self.direct or self._dense)
+
     def _update(self, **changes: Any) -> None:
         self.state = replace(self.state, **changes)
 
     def _residuals(self, values: Array) -> tuple[Array, Slopes]:
         """The residuals before the offset, and their slopes in the values."""
-        return self._scale.residuals(values, logarithmic=not self.direct)
+        return self._scale.residuals(values, self._logarithmic)
 
     def residuals(self, values: Array | None = None) -> Array:
         """Of these values, by default the accepted ones."""
@@ -108,7 +119,7 @@ class Surrogate:
     @property
     def plain_misfit(self) -> float:
         """The misfit as users define it, which the one above only approaches near a match."""
-        if self.direct or not self._scale.applies:
+        if not (self._logarithmic and self._scale.applies):
             return self.misfit
         return self._observed.misfit(self._scale.values(self.residuals(), logarithmic=True))
 
@@ -132,7 +143,7 @@ class Surrogate:
 
     def _run(self, mixed: Array, vector: Array) -> Response:
         inputs = self._mixture.properties(mixed) | self._continuous.inputs(vector)
-        return self._likelihood.run(self.model, inputs, gradients=self.source != "ensemble")
+        return self.likelihood.run(self.model, inputs, gradients=self.source != "ensemble")
 
     def trial(self, mixed: Array, vector: Array) -> Trial:
         response = self._run(mixed, vector)
@@ -142,26 +153,35 @@ class Surrogate:
         state = self.state
         return Trial(state.mixed, state.vector, Response(state.values), self.emphasised_misfit())
 
-    def accept(
-        self,
-        trial: Trial,
-        prior: GaussianPrior,
-        rng: np.random.Generator,
-        spare_runs: Callable[[], float],
-    ) -> None:
-        """Linearise about a trial. `prior` and `rng` draw the perturbations of an ensemble."""
+    def prepare(self, trial: Trial) -> RowRequest | None:
+        """Choose how to linearise about a trial. Returns the rows that `accept` then needs."""
         response = trial.response
-        gradients: Properties = {}
         pulled = response.pullback and self._needs_rows
         exact = bool(
             response.jacobian or response.pullback_many or pulled or not self._reads_facies
         )
         source = self.source if exact or response.pullback else "ensemble"
         self._update(source=source, direct=source != "ensemble" and not exact)
+        if self.direct or source == "ensemble":
+            return None
+        basis = None if response.jacobian and not response.pullback_many else self._basis(trial)
+        return RowRequest(response, self._residuals(response.values)[1], basis)
+
+    def accept(
+        self,
+        trial: Trial,
+        request: RowRequest | None,
+        gradients: Properties,
+        prior: GaussianPrior,
+        rng: np.random.Generator,
+        spare_runs: Callable[[], float],
+    ) -> None:
+        """Linearise about a trial. `prior` and `rng` draw the perturbations of an ensemble."""
+        response = trial.response
         if self.direct:
             self._update(rows=np.empty(0))
-        elif source != "ensemble":
-            gradients = self._take_rows(trial)
+        elif request is not None:
+            gradients = self._take_rows(trial, request, gradients)
         elif spare_runs() >= MEMBERS:
             self._estimate_rows(trial, prior, rng)
         self._take_continuous_rows(trial, gradients, spare_runs)
@@ -181,27 +201,18 @@ class Surrogate:
         rows[:, moved] += shares * (missed / (shares @ step[moved]))[:, None]
         self._update(rows=rows)
 
-    def _basis(self, trial: Trial) -> Array | None:
-        tuning = self._tuning
-        affordable = int(np.clip(tuning.most_entries / trial.mixed.size, 2, tuning.most_rows))
-        if self.size <= affordable:
-            return None
-        return data_basis(self._observed, self.residuals(trial.response.values), affordable)
+    def _basis(self, trial: Trial) -> DataBasis | None:
+        tuning, response = self._tuning, trial.response
+        most = affordable_rows(trial.mixed.size, tuning.most_rows, tuning.most_entries)
+        residuals, slopes = self.residuals(response.values), self._residuals(response.values)[1]
+        return basis_for(self.model, response, residuals, slopes, most)
 
-    def _take_rows(self, trial: Trial) -> Properties:
+    def _take_rows(self, trial: Trial, request: RowRequest, gradients: Properties) -> Properties:
         """Returns the rows' gradients by the case's continuous inputs."""
-        response, slopes = trial.response, self._residuals(trial.response.values)[1]
-        basis = None if response.jacobian and not response.pullback_many else self._basis(trial)
-        count = self.size if basis is None else len(basis)
-        gradients = gradients_of(response, None if basis is None else slopes.pull(basis), self.size)
-        rows = self._mixture.to_mixed_gradient(gradients, trial.mixed, count)
+        rows = request.rows(self._mixture.to_mixed_gradient(gradients, trial.mixed, len(request)))
+        self._update(rows=finite(rows, self.model).reshape(len(rows), -1), basis=request.basis)
         names = [name for name in self._continuous.stated.names if name in gradients]
-        continuous = {name: gradients[name] for name in names}
-        if basis is None:
-            rows = slopes.push(rows)
-            continuous = {name: slopes.push(np.asarray(one)) for name, one in continuous.items()}
-        self._update(rows=self._finite(rows).reshape(len(rows), -1), basis=basis)
-        return continuous
+        return {name: request.rows(gradients[name]) for name in names}
 
     def _take_continuous_rows(
         self, trial: Trial, gradients: Properties, spare_runs: Callable[[], float]
@@ -218,12 +229,12 @@ class Surrogate:
         self._update(differences=differences, uses=1 if outdated else state.uses + 1)
         if self.direct:
             slopes = np.reshape(list(differences.values()), (len(missing), self.size))
-            self._update(basis=np.linalg.qr(slopes.T)[0].T)
+            self._update(basis=DataBasis.of_rows(np.linalg.qr(slopes.T)[0].T))
         count = self.size if self.state.basis is None else len(self.state.basis)
         rows = unknowns.pullback(trial.vector[: unknowns.size], gradients, count)
         for name, position in missing.items():
             rows[:, position] = self.combined(differences[name])
-        self._update(continuous_rows=self._finite(rows))
+        self._update(continuous_rows=finite(rows, self.model))
 
     def _difference(self, trial: Trial, position: int) -> Array:
         def residuals_at(vector: Array) -> Array:
@@ -231,11 +242,6 @@ class Surrogate:
 
         residuals, step = self.residuals(trial.response.values), self._tuning.difference_step
         return difference(residuals_at, trial.vector, residuals, position, step)
-
-    def _finite(self, rows: Array) -> Array:
-        if not np.isfinite(rows).all():
-            raise SimulationError(f"Model '{self.model.name}' gave gradients that are not finite.")
-        return rows
 
     def _estimate_rows(self, trial: Trial, prior: GaussianPrior, rng: np.random.Generator) -> None:
         self._update(basis=self._basis(trial))

@@ -5,6 +5,7 @@ from typing import Literal
 
 from mpshm.model.arrays import Array
 from mpshm.solvers.contract import State
+from mpshm.solvers.low_rank import DataBasis
 from mpshm.solvers.smooth.ensemble import PerturbedRuns
 from mpshm.solvers.smooth.position import empty
 
@@ -31,7 +32,7 @@ class SurrogateState:
     values: Array = field(default_factory=empty)
     rows: Array = field(default_factory=empty)
     continuous_rows: Array = field(default_factory=empty)
-    basis: Array | None = None
+    basis: DataBasis | None = None
     differences: dict[str, Array] = field(default_factory=dict)
     uses: int = 0
     emphasis: Array | float = 1.0
@@ -40,4 +41,5 @@ class SurrogateState:
     @classmethod
     def from_state(cls, state: State) -> "SurrogateState":
         runs = state["perturbed_runs"]
-        return replace(cls(**state), perturbed_runs=runs and PerturbedRuns(*runs))
+        basis = DataBasis.restored(state["basis"])
+        return replace(cls(**state), basis=basis, perturbed_runs=runs and PerturbedRuns(*runs))

@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 from scipy import ndimage
 
-from mpshm.forward.differences import pullback_of
+from mpshm.forward.gradients import summed_gradient
 from mpshm.model.arrays import UNKNOWN, Array
 from mpshm.model.errors import InputError
 from mpshm.model.settings import Settings
@@ -70,7 +70,7 @@ class _Objective:
 
     @property
     def out_of_runs(self) -> bool:
-        return self._problem.runs_left() < 3 * len(self._likelihood.terms)
+        return self._problem.runs_left() < 3 * self._likelihood.runs_per_fit
 
     def prior_misfit(self, scaled: Array) -> tuple[float, Array]:
         free = self._problem.geology.free
@@ -86,21 +86,24 @@ class _Objective:
         field, to_scaled = mixture.unscale(scaled)
         mixed, to_field = mixture.mix(field)
         properties = mixture.properties(mixed)
-        responses = [likelihood.run(t.model, properties, gradients=True) for t in likelihood.terms]
+        with likelihood.shared_runs():
+            terms = likelihood.terms
+            responses = [likelihood.run(t.model, properties, gradients=True) for t in terms]
         self.fit = likelihood.fit(responses)
-        value, gradient = 0.0, np.zeros(mixed.shape)
+        value, pulled = 0.0, []
         for index, (term, response) in enumerate(zip(likelihood.terms, responses, strict=True)):
             residuals, slopes = term.model.observations.linearised(response.values)
             if widen is not None:
                 self.widths[index] = np.maximum(widen * np.abs(residuals) / DAMPED_RESIDUAL, 1)
             weights = likelihood.weights[index] * residuals / self.widths[index] ** 2
             value += 0.5 * float(weights @ residuals)
-            if (pullback := pullback_of(response)) is None:
+            pulled.append(slopes.pull(weights))
+            if not (response.pullback or response.pullback_many or response.jacobian):
                 raise InputError(
                     f"The thesis method needs gradients, which model '{term.model.name}' does not "
                     'give. Use method = "linearised".'
                 )
-            gradient += mixture.to_mixed_gradient(pullback(slopes.pull(weights)), mixed)
+        gradient = mixture.to_mixed_gradient(summed_gradient(responses, pulled), mixed)
         return value, to_scaled(to_field(gradient))
 
     def __call__(self, scaled: Array, widen: bool | None = None) -> tuple[float, Array]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from mpshm.formats.images import read_array
 from mpshm.forward.contract import Context, ForwardModel
+from mpshm.forward.coupled import CoupledModel, CoupledProxy, simulator_of
 from mpshm.forward.manager import installed
 from mpshm.model.arrays import size_text
 from mpshm.model.errors import InputError, suggestion
@@ -107,6 +108,13 @@ class DataTables:
         )
 
     def terms(self, context: Context) -> tuple[DataTerm, ...]:
+        """Simulators are built first, so that the other models know what states they offer."""
+        for entry in sorted(
+            self._entries, key=lambda e: (isinstance(e.model, str), not e.has_deck)
+        ):
+            offer = simulator_of(entry.build(context, self._folder)).state_offer
+            context = replace(context, states=context.states or offer)
+        _couple(self._entries, [entry.build(context, self._folder) for entry in self._entries])
         return tuple(DataTerm(e.build(context, self._folder), e.weight) for e in self._entries)
 
     def check_models(self, context: Context, parameters: Sequence[str]) -> None:
@@ -119,17 +127,42 @@ def with_proxies(
     terms: Sequence[DataTerm], context: Context, required: bool
 ) -> tuple[tuple[DataTerm, ...], list[str]]:
     """The terms with the proxies that apply, and the reasons why others do not."""
+    proxies: dict[ForwardModel, ForwardModel | None] = {}
     result, refusals = [], []
     for term in terms:
-        try:
-            result.append(replace(term, proxy=installed().build_proxy(term.model, context)))
-        except Exception as error:  # A broken proxy must not stop the model it stands in for.
-            result.append(term)
-            refusals.append(f"No proxy stands in for '{term.model.name}'. {error}")
+        if (simulator := simulator_of(term.model)) not in proxies:
+            try:
+                proxies[simulator] = installed().build_proxy(simulator, context)
+            except Exception as error:  # A broken proxy must not stop the model it stands in for.
+                proxies[simulator] = None
+                refusals.append(f"No proxy stands in for '{simulator.name}'. {error}")
+        if (proxy := proxies[simulator]) and isinstance(term.model, CoupledModel):
+            proxy = CoupledProxy(term.model.reader, proxy)
+        result.append(replace(term, proxy=proxy))
     if required and not any(term.proxy for term in result):
         reason = " ".join(refusals) or "No installed plugin stands in for this case's models."
         raise InputError(f"[solver] proxy = true cannot be met; remove the key. {reason}")
     return tuple(result), refusals
+
+
+def _couple(entries: Sequence[_Entry], models: Sequence[ForwardModel]) -> None:
+    """Join each model that reads states to the one simulator that offers them."""
+    simulators = dict(zip(map(simulator_of, models), entries, strict=True))
+    providers = [model for model in simulators if model.state_offer is not None]
+    for entry, model in zip(entries, models, strict=True):
+        reader = model.reader if isinstance(model, CoupledModel) else model
+        if not len(reader.state_days):
+            continue
+        needs = f"{entry.where}: model '{reader.name}' reads a simulator's states, but"
+        if not providers:
+            raise InputError(f'{needs} no table offers any. Add one with model = "flow".')
+        if len(providers) > 1:
+            tables = " and ".join(f"{simulators[one].where} ('{one.name}')" for one in providers)
+            raise InputError(
+                f"{needs} {tables} each offer them. Keep one of these tables; its "
+                "`observations` may list several files."
+            )
+        entry.model = CoupledModel(reader, providers[0], entry.where)
 
 
 def _entry(table: Any, where: str) -> _Entry:

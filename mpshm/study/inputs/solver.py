@@ -92,7 +92,7 @@ class SolverKeys:
         # Beside facies, `linearised` needs a Jacobian by the continuous properties.
         continuous = {name for prior in uncertainty.fields for name in prior.properties}
         readers = [term for term in terms if continuous & set(term.model.properties)]
-        linear = covariances and all(t.has_gradient and not t.model.dense_data for t in readers)
+        linear = covariances and all(t.has_gradient and not t.model.has_dense_data for t in readers)
         return "linearised" if linear and (gradients or not as_ensemble) else "es_mda"
 
     def _settings(self, method: Method) -> Settings:

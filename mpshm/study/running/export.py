@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from mpshm.formats.grdecl import write_grdecl
+from mpshm.forward.contract import Response
 from mpshm.model.arrays import Array, Properties
 from mpshm.model.placeholders import number_text
 from mpshm.solvers.likelihood import DataTerm, readable
@@ -22,6 +23,7 @@ def export_model(
     properties: Properties,
     files: Files,
     prefix: str = "",
+    responses: Sequence[Response] = (),
 ) -> None:
     """Properties, parameters and facies, and each forward model's own files.
 
@@ -33,6 +35,8 @@ def export_model(
             folder = Path(scratch, f"data-{number}")
             folder.mkdir()
             term.model.export(readable(term.model, properties), folder)
+            if responses:
+                term.model.export_values(responses[number - 1].values, folder)
             own = _files_in(folder)
             shared = own.keys() & exported.keys()
             if not all(filecmp.cmp(own[name], exported[name], shallow=False) for name in shared):

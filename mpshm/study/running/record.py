@@ -2,7 +2,7 @@
 
 import io
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,9 @@ def store_solution(
         "start": solution.start,
         "start_properties": {name: a.astype(np.float32) for name, a in start_properties.items()},
     }
-    summary = _store_model(job, solution.facies, solution.properties, pictures, files)
+    summary = _store_model(
+        job, solution.facies, solution.properties, pictures, files, fit.responses
+    )
     summary.setdefault("log_prior", solution.log_prior)
     if job.geology is not None and solution.facies is not None:
         summary |= _store_pure_model(job, job.geology, solution, files)
@@ -83,11 +85,16 @@ def store_draw(
 
 
 def _store_model(
-    job: Job, codes: Array | None, inputs: Properties, pictures: dict[str, Any], files: Files
+    job: Job,
+    codes: Array | None,
+    inputs: Properties,
+    pictures: dict[str, Any],
+    files: Files,
+    responses: Sequence[Response] = (),
 ) -> dict[str, Any]:
     properties, parameters = split_inputs(inputs)
     files.write(layout.MODEL, pack({"properties": properties} | pictures))
-    export_model(job.terms, codes, inputs, files)
+    export_model(job.terms, codes, inputs, files, responses=responses)
     summary = {"parameters": parameters, "morphology": _morphology(job, codes, properties)}
     if job.geology is None or codes is None:
         return summary
@@ -134,7 +141,9 @@ def _store_pure_model(
     differs = any(np.any((pure[name] != solution.properties[name])[active]) for name in pure)
     if differs and (solution.in_between > 0 or rounded.misfits != solution.fit.misfits):
         inputs = dict(solution.properties) | pure
-        export_model(job.terms, solution.facies, inputs, files, f"{layout.ROUNDED}/")
+        export_model(
+            job.terms, solution.facies, inputs, files, f"{layout.ROUNDED}/", rounded.responses
+        )
     return {
         "rounded_data_misfit": rounded.misfit,
         "in_between": solution.in_between,

@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from mpshm import StateWeights
 from mpshm.numerics import Array
 from mpshm_flow.adjoint.data import Data
 from mpshm_flow.adjoint.rock import RockChain
 from mpshm_flow.adjoint.rock_response import RockResponse
 from mpshm_flow.adjoint.scalars import Differencing, Elasticities, Scalar
 from mpshm_flow.adjoint.starts import Starts
+from mpshm_flow.adjoint.states import StateSeeds
 from mpshm_flow.adjoint.sweep import Adjoint
 from mpshm_flow.physics.trajectory import Trajectory
 
@@ -44,6 +46,12 @@ class Derivatives:
     def pullback_many(self, weights: Array) -> dict[str, Array]:
         """For `(k, N)` weights."""
         return self._adjoint.pullback_many(weights)
+
+    def pullback_from_states(
+        self, days: Mapping[float, float], weights: Array, states: StateWeights
+    ) -> dict[str, Array]:
+        """With k sums of the states added. `days` gives the report day for each of theirs."""
+        return self._adjoint.pullback_many(weights, StateSeeds(self._run, days, states))
 
     def jacobian(self) -> dict[str, Array]:
         """A row for each datum."""

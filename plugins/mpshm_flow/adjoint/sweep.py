@@ -12,10 +12,12 @@ from mpshm_flow.adjoint.connection_factors import ConnectionFactors
 from mpshm_flow.adjoint.data import Data
 from mpshm_flow.adjoint.rock import RockChain
 from mpshm_flow.adjoint.scalars import Scalar
+from mpshm_flow.adjoint.states import StateSeeds
 from mpshm_flow.equations.gradients import Gradients
 from mpshm_flow.equations.step import steps_backwards
 from mpshm_flow.linear.rows import LANES
 from mpshm_flow.linear.system import Solvers
+from mpshm_flow.physics.cells import Cells
 from mpshm_flow.physics.trajectory import Trajectory
 
 GRADIENT_TOLERANCE = 3e-5
@@ -36,7 +38,7 @@ class Adjoint:
         self._variations += filter(None, [rock.response.leverett])
         self._factors = ConnectionFactors(run, self._variations)
 
-    def pullback_many(self, weights: Array) -> dict[str, Array]:
+    def pullback_many(self, weights: Array, seeds: StateSeeds | None = None) -> dict[str, Array]:
         """For `(k, N)` weights: `(k, nx, ny, nz)` by property, and `(k,)` by parameter."""
         weights = np.asarray(weights, dtype=float)
         if weights.ndim != 2 or weights.shape[1] != len(self._data.steps):
@@ -48,6 +50,8 @@ class Adjoint:
             return result
         # A row enters the pass at the step of its last datum, so rows of a date go together.
         entries = np.where(weights != 0, self._data.steps, -1).max(axis=1)
+        if seeds is not None:
+            entries = np.maximum(entries, seeds.entries)
         order = np.argsort(-entries, kind="stable")[: np.sum(entries >= 0)]
         width = 1 if len(order) == 1 else LANES
         batches = [order[start : start + width] for start in range(0, len(order), width)]
@@ -57,20 +61,32 @@ class Adjoint:
             some = batches[start : start + at_once]
             columns = (_columns(weights[rows], width) for rows in some)
             found = [Gradients(self._run, self._variations, each) for each in columns]
-            self._sweep(found, [entries[rows[0]] for rows in some], width)
+            self._sweep(found, some, entries, seeds)
             for rows, gradients in zip(some, found, strict=True):
                 for name, values in self._by_inputs(gradients).items():
                     result[name][rows] = values[: len(rows)]
         return result
 
-    def _sweep(self, batches: list[Gradients], entries: list[int], width: int) -> None:
+    def _sweep(
+        self, batches: list[Gradients], rows: list[Array], steps: Array, seeds: StateSeeds | None
+    ) -> None:
+        """`rows` are those of each batch, and `steps` tells where each row enters."""
+
+        def add_states(number: int, cells: Cells) -> None:
+            for gradients, own in zip(batches, rows, strict=True):
+                if seeds is not None:
+                    seeds.add(number, cells, own, gradients.earlier.by_cells)
+
+        entries, width = [steps[own[0]] for own in rows], batches[0].weights.shape[1]
         solvers = Solvers(GRADIENT_TOLERANCE if width == 1 else ROW_TOLERANCE)
         with ThreadPoolExecutor(min(numba.get_num_threads(), len(batches))) as pool:
             for step in steps_backwards(self._run, self._variations, entries[0]):
                 elasticities = self._factors.elasticities(self._run.days[step.number])
                 backward = BackwardStep(step, self._data, elasticities, solvers)
                 entered = sum(entry >= step.number for entry in entries)
+                add_states(step.number + 1, step.after)
                 list(pool.map(backward, batches[:entered]))
+        add_states(0, step.before)
 
     def _by_inputs(self, found: Gradients) -> dict[str, Array]:
         first = self._run.reservoir.cells.directions

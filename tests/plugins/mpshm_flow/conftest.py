@@ -1,7 +1,6 @@
 import pytest
 
-from mpshm.deck import run_command
-from mpshm_flow import runner
+from mpshm.deck import run_command, runner
 
 
 @pytest.fixture

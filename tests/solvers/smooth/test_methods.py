@@ -12,7 +12,6 @@ from mpshm.solvers.journal import MemoryJournal
 from mpshm.solvers.likelihood import DataTerm, Likelihood
 from mpshm.solvers.methods import find_method
 from mpshm.solvers.smooth import linearised, realize
-from mpshm.solvers.smooth.dense import has_dense_data
 from mpshm.solvers.smooth.tuning import LinearisedTuning
 from mpshm.study.store.packing import pack, unpack
 from tests.darcy import Darcy
@@ -221,10 +220,10 @@ def test_dense_data_overrule_the_images_proportions(geology, joint):
 @pytest.mark.parametrize("stated", [True, False])
 def test_a_model_that_says_whether_its_data_are_dense_is_believed(geology, permx, stated):
     many, few = Picture(permx), Darcy(permx)
-    assert has_dense_data(many, geology.grid) and not has_dense_data(few, geology.grid)
+    assert many.has_dense_data and not few.has_dense_data
     few.dense_data = stated
     many = type("Stated", (Picture,), {"dense_data": stated})(permx)
-    assert has_dense_data(many, geology.grid) is has_dense_data(few, geology.grid) is stated
+    assert many.has_dense_data is few.has_dense_data is stated
 
 
 def test_with_no_image_properties_may_pass_the_facies(geology, permx):
