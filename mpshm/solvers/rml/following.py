@@ -24,7 +24,7 @@ def linearisation(point: Iterate) -> State | None:
     """What `first_step` needs, if every term has rows."""
     if any(term.state.rows is None for term in point.terms):
         return None
-    terms = [{name: getattr(term.state, name) for name in _OF_A_TERM} for term in point.terms]
+    terms = [{name: term.state.saved()[name] for name in _OF_A_TERM} for term in point.terms]
     return {"vector": point.held, "gram": point.state.gram, "terms": terms}
 
 

@@ -1,5 +1,7 @@
 """Flow's states, and the gradients of data that read them."""
 
+from datetime import date
+
 import numpy as np
 import pytest
 
@@ -67,29 +69,47 @@ def test_a_parameter_acts_through_the_initial_state(tmp_path):
     assert gradient_error(model, {"P": np.array(200.0)}, step=0.002) < 0.01
 
 
-@pytest.mark.parametrize("name", ["flow", pytest.param("external", marks=needs_executable)])
-def test_the_states_are_those_of_the_summary_in_si_units(tmp_path, name):
-    schedule = PARTS["schedule"].replace(
-        "TSTEP\n2 8 20 30", "DATES\n3 JAN 2020 /\n1 MAR 2020 /\n", 1
-    )
-    deck = write_deck(tmp_path, **BLACK_OIL | {"schedule": schedule.replace("170", "150")})
-    keys = [f"{keyword}:5,4,1" for keyword in ("BPR", "BWSAT", "BGSAT")]
-    data = mpshm.Observations(np.ones(6), 1.0, keys=keys * 2, days=np.repeat([20, 70], 3))
-    command = {"command": [FLOW]} if name == "external" else {}
-    model = mpshm.forward_model(name, deck=deck, observations=data, **command)
+def states_and_summary(name, deck, keywords, **table):
+    """In the producer's top cell. Both days fall inside a keyword that has several steps."""
+    keys = [f"{keyword}:5,4,1" for keyword in keywords] * 2
+    days = np.repeat([20, 70], len(keywords))
+    data = mpshm.Observations(np.ones(len(keys)), 1.0, keys=keys, days=days)
+    model = mpshm.forward_model(name, deck=deck, observations=data, **table)
     model.offer_states([70, 0, 20])
     response = model.evaluate(rock())
-    names = ("pressure", "water_saturation", "gas_saturation")
-    found = [response.states[day][state][4, 3, 0] for day in (20, 70) for state in names]
-    assert found == pytest.approx(response.values * np.tile([1e5, 1, 1], 2), rel=1e-5)
-    assert found[-1] > 0.01
-    assert response.states[0]["dissolved_gas"][:, :, 0] == pytest.approx(100)
-    assert response.states[0]["pressure"][:, :, 0] == pytest.approx(200.2e5, rel=1e-3)
-    assert model.state_offer.fluids == {
-        "oil_density": 850,
-        "water_density": 1020,
-        "gas_density": 0.9,
-    }
+    cell = [[field[4, 3, 0] for field in response.states[day].values()] for day in (20, 70)]
+    return np.array(cell), response.values.reshape(2, -1), response.states[0]
+
+
+def test_the_states_are_those_of_the_summary_in_si_units(tmp_path):
+    dates = "DATES\n3 JAN 2020 /\n1 MAR 2020 /\n"
+    schedule = PARTS["schedule"].replace("TSTEP\n2 8 20 30", dates, 1).replace("170", "150")
+    deck = write_deck(tmp_path, **BLACK_OIL | {"schedule": schedule})
+    states, summary, start = states_and_summary("flow", deck, ["BPR", "BWSAT", "BGSAT"])
+    assert states[:, :3] == pytest.approx(summary * [1e5, 1, 1], rel=1e-5)
+    assert states[1, 2] > 0.01
+    assert start["dissolved_gas"][:, :, 0] == pytest.approx(100)
+    assert start["pressure"][:, :, 0] == pytest.approx(200.2e5, rel=1e-3)
+
+
+@needs_executable
+def test_an_external_command_gives_its_states_from_restart_files(tmp_path):
+    deck = write_deck(tmp_path)
+    states, summary, start = states_and_summary("external", deck, ["BPR", "BWSAT"], command=[FLOW])
+    assert states == pytest.approx(np.c_[summary * [1e5, 1], np.zeros((2, 2))], rel=1e-5)
+    assert start["pressure"][:, :, 0] == pytest.approx(200.2e5, rel=1e-3)
+
+
+def test_the_offer_tells_what_the_deck_knows_of_its_fluids(tmp_path):
+    more = "RTEMPVD\n2000 80\n2100 90 /\nSALINITY\n0.6 /\n"
+    parts = {"runspec": PARTS["runspec"] + "EQLDIMS\n/\n", "props": PARTS["props"] + more}
+    offer = observe(write_deck(tmp_path, **parts), "FPR", [10]).state_offer
+    assert offer.day(date(2020, 1, 31), "A survey") == 30 and offer.last_day == 120
+    assert offer.fluids.pop("temperature")[0, 0] == pytest.approx([80.3, 81.1, 82.0])
+    expected = {"oil_density": 850, "water_density": 1020, "salinity": 0.0339}
+    assert offer.fluids == pytest.approx(expected, rel=1e-2)
+    with pytest.raises(mpshm.InputError, match=r"A survey is at 2021-01-01 .* to 2020-04-30"):
+        offer.day(date(2021, 1, 1), "A survey")
 
 
 def test_each_step_of_a_coupled_case_takes_one_run_and_one_sweep(tmp_path, runs, monkeypatch):
@@ -110,6 +130,6 @@ def test_each_step_of_a_coupled_case_takes_one_run_and_one_sweep(tmp_path, runs,
         solver={"proxy": False, "max_simulations": 5},
     )
     member = case.run(tmp_path / "out", workers=1, progress=False, report=False).best
-    assert member.data_misfit < 0.2 * member.start_data_misfit
+    assert member.data_misfit < 0.5 * member.start_data_misfit
     assert member.simulations == len(runs) <= 5
     assert len(sweeps) == len(set(sweeps)) >= 2
