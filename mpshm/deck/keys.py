@@ -53,6 +53,14 @@ def key_matches(key: str, pattern: str) -> bool:
     return fnmatchcase(subject.upper(), simulated_key(pattern).upper().replace("[", "[[]"))
 
 
+def setting_for(key: str, setting: float | dict[str, float] | None) -> float | None:
+    """A key's number, of one for all or a table by pattern. The most specific pattern wins."""
+    if not isinstance(setting, dict):
+        return setting
+    fitting = [pattern for pattern in setting if key_matches(key, pattern)]
+    return setting[max(fitting, key=lambda p: len(p.replace("*", "")))] if fitting else None
+
+
 def check_patterns(setting: str, patterns: Iterable[str], keys: Collection[str]) -> None:
     """Refuse a setting's pattern that fits none of the keys."""
     for pattern in patterns:

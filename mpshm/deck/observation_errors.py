@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpshm.deck.keys import check_patterns, key_matches
-from mpshm.deck.observation_settings import ByKey, ObservationSettings
+from mpshm.deck.keys import check_patterns, key_matches, setting_for
+from mpshm.deck.observation_settings import ObservationSettings
 from mpshm.deck.units import quantity
 from mpshm.formats.reading import Reading
 from mpshm.formats.text import listing
@@ -64,17 +64,9 @@ def _with_default_errors(readings: list[Reading]) -> list[Reading]:
     return result
 
 
-def _by_key(setting: ByKey, key: str) -> float | None:
-    """The most specific pattern wins."""
-    if not isinstance(setting, dict):
-        return setting
-    fitting = [pattern for pattern in setting if key_matches(key, pattern)]
-    return setting[max(fitting, key=lambda p: len(p.replace("*", "")))] if fitting else None
-
-
 def _error_rule(settings: ObservationSettings, key: str) -> tuple[float | None, ...]:
     tables = (settings.error, settings.relative_error, settings.min_error)
-    return tuple(_by_key(table, key) for table in tables)
+    return tuple(setting_for(key, table) for table in tables)
 
 
 def _check_use(settings: ObservationSettings, readings: list[Reading]) -> None:

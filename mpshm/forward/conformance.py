@@ -30,6 +30,8 @@ _TYPICAL = {
 }
 _REPEATABLE = 1e-6
 """Two runs may differ by the last digits of a float32."""
+_WHITENING = 1e-3
+"""The error that a whitening may have, which leaves room for single precision."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,7 @@ def check_forward_model(
         "pullback or Jacobian.",
     )
     checks.repeat(fields, values)
+    checks.whitening(rng)
     error = checks.gradient(fields, response, step, seed) if offered else None
     if type(model).evaluate is not ForwardModel.evaluate:
         checks.run(model, fields, "evaluate")
@@ -135,6 +138,20 @@ class _Checks:
         except Exception as error:
             self.require("pickling", False, f"it cannot be sent to a worker ({error}).")
         self.require("pickling", agrees(copy), "a pickled copy gives other values.")
+
+    def whitening(self, rng: np.random.Generator) -> None:
+        """If the observations have one, its three methods must be those of one matrix."""
+        if (own := self.model.observations.whitening) is None:
+            return
+        rows, others = rng.standard_normal((2, 2, len(self.model.observations)))
+        whitened, pulled = own.whiten(rows.copy()), own.whiten_transposed(others.copy())
+        self.array("what `whiten` gives", whitened, rows.shape)
+        self.array("what `whiten_transposed` gives", pulled, rows.shape)
+        gap = np.abs(whitened @ others.T - rows @ pulled.T).max()
+        close = gap <= _WHITENING * np.linalg.norm(whitened)
+        self.require("whitening", close, "`whiten_transposed` is not the transpose of `whiten`.")
+        close = np.allclose(own.colour(whitened), rows, atol=_WHITENING)
+        self.require("whitening", close, "`colour` is not the inverse of `whiten`.")
 
     def gradient(self, fields: Properties, response: Response, step: float, seed: int) -> float:
         if response.jacobian:

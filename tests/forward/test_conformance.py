@@ -1,5 +1,6 @@
 import threading
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -94,6 +95,22 @@ class ShortEvaluation(Honest):
         return mpshm.Response(np.ones(7))
 
 
+def whitened(transposed=None, inverse=None):
+    matrix, model = np.tri(8), Honest()
+    transposed = matrix.T if transposed is None else transposed
+    inverse = np.linalg.inv(matrix) if inverse is None else inverse
+    model.observations.whitening = SimpleNamespace(
+        whiten=lambda rows: rows @ matrix.T,
+        whiten_transposed=lambda rows: rows @ transposed.T,
+        colour=lambda rows: rows @ inverse.T,
+    )
+    return model
+
+
+def test_a_sound_whitening_passes():
+    assert "whitening" in mpshm.check_forward_model(whitened()).passed
+
+
 def test_an_honest_model_passes_every_check_in_few_runs():
     result = mpshm.check_forward_model(Honest())
     assert {"pickling", "linearity", "dot test", "Taylor test"} < set(result.passed)
@@ -137,6 +154,8 @@ def test_single_precision_values_pass(seed):
         ("linearity", with_gradient("permx", np.abs)),
         ("dot test", changed(pullback_many=lambda r: lambda w: r.pullback(w[::-1]))),
         ("dot test", changed(jacobian=lambda r: lambda: {"permx": KERNEL, "poro": KERNEL})),
+        ("whitening", whitened(transposed=np.tri(8))),
+        ("whitening", whitened(inverse=np.tri(8))),
         ("Taylor test", Honest(jumps_after_the_first_point)),
     ],
 )

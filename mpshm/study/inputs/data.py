@@ -16,6 +16,7 @@ from mpshm.model.errors import InputError, suggestion
 from mpshm.model.grid import Grid
 from mpshm.priors.contract import PriorContext
 from mpshm.solvers.likelihood import DataTerm
+from mpshm.study.inputs.errors import ErrorKeys, split_error_keys, with_stated_errors
 from mpshm.study.inputs.tables import DataTable, GridTable, split
 
 PARTS = {
@@ -33,6 +34,8 @@ class _Entry:
     model: str | ForwardModel
     weight: float
     settings: dict[str, Any]
+    errors: ErrorKeys | None
+    """None once the model has them."""
 
     @property
     def has_deck(self) -> bool:
@@ -63,6 +66,8 @@ class _Entry:
                 raise
         if not hasattr(self.model, "grid") and context.grid is not None:
             self.model.grid = context.grid
+        if self.errors is not None:
+            self.model, self.errors = with_stated_errors(self.model, self.errors, self.where), None
         return self.model
 
 
@@ -181,11 +186,12 @@ def _entry(table: Any, where: str) -> _Entry:
             if not hasattr(shared.model, part):
                 raise InputError(f"{where}: {type(shared.model).__name__} has no {part}; {fix}.")
     accepted = _accepted_keys(shared.model)
+    errors, rest = split_error_keys(rest, accepted or (), where)
     for key in rest:
         if accepted is not None and key not in accepted:
-            choices = [*accepted, *DataTable.model_fields]
+            choices = [*accepted, *DataTable.model_fields, *ErrorKeys.model_fields]
             raise InputError(f"{where}: unknown key '{key}'. {suggestion(key, choices)}")
-    return _Entry(where, shared.model, shared.weight, rest)
+    return _Entry(where, shared.model, shared.weight, rest, errors)
 
 
 def _accepted_keys(model: str | ForwardModel) -> list[str] | None:
