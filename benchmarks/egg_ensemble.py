@@ -15,10 +15,11 @@ from typing import Any
 import numpy as np
 
 import mpshm
-from benchmarks import scores
 from benchmarks.harness import print_table, public_data, study_arguments
 from mpshm.model.arrays import Array
-from mpshm.priors.morphology.measures import histogram_distance, layer_correlation
+from mpshm.priors.morphology import measures
+from mpshm.study.validation.outcome import Twin
+from mpshm.study.validation.scores import crps, z_scores
 
 STEP, SEEN, END = 120, 720, 2160
 PRODUCERS = [f"PROD{number}" for number in range(1, 5)]
@@ -26,6 +27,7 @@ KEYS = [f"{kind}:{well}" for kind in ("WOPR", "WWPR") for well in PRODUCERS]
 KEYS += [f"WBHP:INJECT{number}" for number in range(1, 9)]
 TOTALS = [f"WOPT:{well}" for well in PRODUCERS]
 CHANNEL = 1500
+LONG_BODY = 30
 SCORED = 8
 HEADER = (
     *("Truth", "Matched", "Misfit / N", "Runs", "Proxy runs", "RMS z", "Field z", "CRPS"),
@@ -40,8 +42,8 @@ def write_deck(folder: Path) -> Path:
     return folder / "EGG_MODEL_FLOW.DATA"
 
 
-def twin_data(model: str, deck: Path, truth: Array, seed: int) -> tuple[dict[str, Any], Array]:
-    """A `[[data]]` table of noisy rates and pressures, and each producer's true future oil.
+def twin_data(model: str, deck: Path, truth: Array, seed: int) -> dict[str, Any]:
+    """A `[[data]]` table of noisy rates and pressures.
 
     The totals are held out; they are there so that every run reports them.
     """
@@ -57,7 +59,7 @@ def twin_data(model: str, deck: Path, truth: Array, seed: int) -> tuple[dict[str
     values = np.append(exact.values, exact.held_out)
     errors = np.where([key.startswith("WBHP") for key in keys], 0.5, np.maximum(0.05 * values, 2))
     noisy = values + errors * np.random.default_rng(seed).standard_normal(len(values))
-    return {"model": model} | table(noisy, errors), future_oil(exact.curves)
+    return {"model": model} | table(noisy, errors)
 
 
 def future_oil(curves: Any) -> Array:
@@ -71,17 +73,16 @@ def rows(arguments: argparse.Namespace, folder: Path) -> Iterator[tuple[Any, ...
     realizations = np.load(public_data() / "egg" / "ensemble.npz")["permx"].astype(float)
     found = []
     for number in arguments.truths:
-        prior = np.delete(realizations, number, axis=0)
-        data, truth = twin_data(arguments.model, deck, realizations[number], number)
-        solver = {"members": SCORED, "seed": 1} | json.loads(arguments.solver)
         case = mpshm.Case(
-            prior={"ensemble": {"permx": prior}} | json.loads(arguments.prior),
-            data=data,
-            solver=solver,
+            prior={"ensemble": {"permx": realizations}} | json.loads(arguments.prior),
+            data=twin_data(arguments.model, deck, realizations[number], number),
+            solver={"members": SCORED, "seed": 1} | json.loads(arguments.solver),
         )
+        data = [case.terms[0].model.observations]
+        truth = mpshm.Truth({"permx": realizations[number]}, realization=number, data=data)
         out = folder / f"{arguments.label}-{number}"
-        result = case.run(out, workers=arguments.workers, progress=False, report=False)
-        found.append(score(result, truth, prior))
+        validation = case.validate(out, truths=[truth], workers=arguments.workers, progress=False)
+        found.append(score(validation.twins[0], np.delete(realizations, number, axis=0)))
         yield number, *found[-1]
     means = np.mean(found, axis=0)
     means[4] = np.sqrt(np.mean(np.square(found), axis=0))[4]
@@ -89,8 +90,9 @@ def rows(arguments: argparse.Namespace, folder: Path) -> Iterator[tuple[Any, ...
     yield "all", *means.tolist()
 
 
-def score(result: mpshm.Result, truth: Array, prior: Array) -> tuple[float, ...]:
+def score(twin: Twin, prior: Array) -> tuple[float, ...]:
     """Of the first members, matched or not."""
+    result, truth = twin.result, future_oil(twin.curves)
     members, active = result.members[:SCORED], result.grid.active
     oil = np.array([future_oil(member.curves) for member in members])
     fields = [member.properties["permx"] for member in members]
@@ -99,13 +101,18 @@ def score(result: mpshm.Result, truth: Array, prior: Array) -> tuple[float, ...]
         float(np.median([member.data_misfit for member in members])) / result.observations,
         float(np.mean([member.simulations for member in members])),
         float(np.mean([member.proxy_simulations for member in members])),
-        float(np.sqrt(np.mean(scores.z_scores(oil, truth) ** 2))),
-        float(scores.z_scores(oil.sum(axis=1), truth.sum())),
-        scores.crps(oil, truth),
-        float(np.mean([layer_correlation(one > CHANNEL, active) for one in fields])),
-        float(np.mean([scores.long_share(one > CHANNEL, active) for one in fields])),
-        float(np.mean([histogram_distance(f[active], prior[:, active]) for f in fields])),
+        float(np.sqrt(np.mean(z_scores(oil, truth) ** 2))),
+        float(z_scores(oil.sum(axis=1), truth.sum())),
+        float(crps(oil, truth).sum() / truth.sum()),
+        float(np.mean([measures.layer_correlation(one > CHANNEL, active) for one in fields])),
+        float(np.mean([long_share(one > CHANNEL, active) for one in fields])),
+        float(np.mean([measures.histogram_distance(f[active], prior[:, active]) for f in fields])),
     )
+
+
+def long_share(channel: Array, active: Array) -> float:
+    """The share of channel cells in 8-connected bodies of a layer that span `LONG_BODY` cells."""
+    return measures.long_share(*measures.plane_bodies(channel & active), LONG_BODY)
 
 
 def main() -> None:

@@ -15,8 +15,8 @@ import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
 import mpshm
-from benchmarks import scores
 from benchmarks.harness import print_table, study_arguments
+from mpshm.study.validation.scores import z_scores
 
 PARAMETERS: dict[str, Any] = {
     "SEAL": {"distribution": "loguniform", "low": 0.001, "high": 1},
@@ -129,18 +129,22 @@ def twin(folder: Path, tables: dict[str, Any], seed: int) -> tuple[dict[str, Any
     return with_data(values + noise, errors), truth
 
 
-def match(tables: dict[str, Any], out: Path, arguments: argparse.Namespace) -> mpshm.Result:
+def match(
+    tables: dict[str, Any], truth: dict[str, Any], out: Path, arguments: argparse.Namespace
+) -> mpshm.Result:
     case = mpshm.Case(**tables, solver={"members": 10, "seed": 1} | json.loads(arguments.solver))
-    return case.run(out, workers=arguments.workers, progress=False, report=False)
+    truths = [mpshm.Truth(truth, data=[case.terms[0].model.observations])]
+    validation = case.validate(out, truths=truths, workers=arguments.workers, progress=False)
+    return validation.twins[0].result
 
 
 def match_rows(arguments: argparse.Namespace, folder: Path) -> Iterator[tuple[Any, ...]]:
     for name, seed in product(arguments.cases, arguments.truths):
         prior = FIELD if name == "field" else {}
         tables, truth = twin(folder, {"parameters": PARAMETERS, "prior": prior}, seed)
-        members = match(tables, folder / f"{name}-{seed}", arguments).members
+        members = match(tables, truth, folder / f"{name}-{seed}", arguments).members
         found = np.array([[m.parameters[key] for key in PARAMETERS] for m in members if m.rank])
-        z = scores.z_scores(np.log(found), np.log([truth[key] for key in PARAMETERS]))
+        z = z_scores(np.log(found), np.log([truth[key] for key in PARAMETERS]))
         runs = [member.simulations for member in members]
         matched = f"{sum(member.status == 'matched' for member in members)} of {len(members)}"
         yield name, seed, matched, float(np.mean(runs)), max(runs), float(np.sqrt(np.mean(z**2)))
@@ -149,10 +153,10 @@ def match_rows(arguments: argparse.Namespace, folder: Path) -> Iterator[tuple[An
 def grid_rows(arguments: argparse.Namespace, folder: Path) -> Iterator[tuple[Any, ...]]:
     """Flow runs on a 7x7 grid about the members, and splines carry its values to a fine one."""
     free = ("SEAL", "NW")
-    tables, _ = twin(
+    tables, truth = twin(
         folder, {"parameters": PARAMETERS | {"OWC": 2042, "AQUIFER": 30}}, arguments.truths[0]
     )
-    members = match(tables, folder / "grid", arguments).ranked
+    members = match(tables, truth, folder / "grid", arguments).ranked
     problem = mpshm.Case(**tables, solver={"proxy": False}).problem()
     axis = np.linspace(-5, 5, 2001)
     values = [problem.unknowns.inputs(np.full(2, score)) for score in axis]

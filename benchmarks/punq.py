@@ -15,10 +15,10 @@ import numpy as np
 
 import mpshm
 import mpshm_flow
-from benchmarks import scores
 from benchmarks.harness import print_table, public_data, study_arguments
 from mpshm.formats.grdecl import read_grdecl
 from mpshm.model.arrays import Array
+from mpshm.study.validation.scores import crps
 
 KINDS = ("WGPT", "WWPT")
 HEADER = ("Method", "Members", "Matched", "Misfit / N", "Runs", "CRPS of gas", "CRPS of water")
@@ -58,6 +58,11 @@ def future(curves: Any, kind: str, since: float) -> Array:
     return np.array([one.values[-1] - np.interp(since, one.days, one.values) for one in own])
 
 
+def crps_share(members: Array, truth: Array) -> float:
+    """Summed over the wells, as a share of the true total."""
+    return float(crps(members, truth).sum() / truth.sum())
+
+
 def rows(arguments: argparse.Namespace, folder: Path) -> Iterator[tuple[Any, ...]]:
     source, table = public_data() / "punq-s3", data_table("flow")
     flow = mpshm.forward_model(table.pop("model"), **table)
@@ -81,7 +86,7 @@ def rows(arguments: argparse.Namespace, folder: Path) -> Iterator[tuple[Any, ...
             float(np.median([member.data_misfit for member in solved])) / result.observations,
             float(np.mean([member.simulations for member in result.members])),
             *(
-                scores.crps(
+                crps_share(
                     np.array([future(member.curves, kind, since) for member in solved]),
                     future(truth, kind, since),
                 )

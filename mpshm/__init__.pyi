@@ -39,3 +39,4 @@ from .study.case_file import load_case as load_case
 from .study.forecasting.execution import forecast as forecast
 from .study.result import Result as Result
 from .study.result import load_result as load_result
+from .study.validation.truths import Truth as Truth

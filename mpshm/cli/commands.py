@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import mpshm
-from mpshm.cli.output import print_forecasts, print_plugins, print_result
+from mpshm.cli.output import print_forecasts, print_plugins, print_result, print_validation
 from mpshm.model.errors import InputError
 
 app = typer.Typer(
@@ -183,6 +183,33 @@ def forecast(
             scheduler=scheduler,
         )
     )
+
+
+@app.command()
+def validate(
+    case: CaseFile,
+    out: Out,
+    truths: Annotated[int | None, typer.Option(min=1, help="How many; by default 10.")] = None,
+    noise: Annotated[
+        float, typer.Option(min=0, help="The true noise, as a multiple of the stated errors.")
+    ] = 1.0,
+    proxy: Annotated[
+        bool, typer.Option("--proxy", help="Use the proxy alone, in place of the simulator.")
+    ] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="State the cost, and stop.")] = False,
+    members: Members = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Test the forecast band by matching known truths drawn from the case's prior."""
+    loaded = mpshm.load_case(case, solver=_given(members=members, seed=seed))
+    options = _given(truths=truths, proxy=proxy, workers=workers)
+    if dry_run:
+        for line in loaded.validation_cost(**options):
+            print(line, flush=True)
+    else:
+        print_validation(loaded.validate(out, noise=noise, scheduler=scheduler, **options))
 
 
 @app.command()

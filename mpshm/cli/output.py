@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from mpshm.forward.manager import Plugins
     from mpshm.study.forecasting.outcome import Forecasts, Spread
     from mpshm.study.result import Result
+    from mpshm.study.validation.outcome import Validation
 
 MAX_ROWS = 20
 MAX_PARAMETERS = 6
@@ -128,6 +129,26 @@ def _volume(value: float | None) -> str:
     if value is None:
         return "failed"
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def print_validation(found: "Validation") -> None:
+    """The scores of each group beside those of calibrated members and of the prior."""
+    rows = []
+    for group, one in found.scores.items():
+        for title, figure, prior, form in (
+            ("coverage", one.coverage, one.prior_coverage, "{:.0%}".format),
+            ("RMS z", one.rms_z, one.prior_rms_z, "{:.2f}".format),
+        ):
+            limits = f"{form(figure.expected)} ({form(figure.low)} to {form(figure.high)})"
+            rows.append((group, title, form(figure.value), limits, form(prior)))
+        rows.append((group, "CRPS", f"{one.crps:.3g}", "", f"{one.prior_crps:.3g}"))
+    print_table(("forecast", "score", "members", "if calibrated", "prior"), rows)
+    print("Coverage is of P90 to P10. CRPS is in the prior's standard deviations; less is better.")
+    print(f"{found.matched:.0%} of the members matched their truth's data.")
+    print(f"\nVerdict: {found.verdict}. {found.explanation}", *found.notes, sep="\n")
+    for warning in found.warnings:
+        print(f"Warning: {warning}")
+    print(f"Tables: scores.csv, validation.json in {found.folder}")
 
 
 def print_plugins(plugins: "Plugins", others: Mapping[str, Sequence[tuple[Any, str]]]) -> None:

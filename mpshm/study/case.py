@@ -21,6 +21,7 @@ from mpshm.solvers.likelihood import Likelihood
 from mpshm.study.checkup import check_plan
 from mpshm.study.execution import execute
 from mpshm.study.fingerprints import as_json, fingerprints
+from mpshm.study.inputs.data import with_proxies
 from mpshm.study.inputs.fields import read_facies
 from mpshm.study.inputs.simulator import named_simulator
 from mpshm.study.inputs.solver import Solver, SolverKeys, read_starts
@@ -30,6 +31,11 @@ from mpshm.study.plan import Plan
 from mpshm.study.result import Result
 from mpshm.study.running.job import Job
 from mpshm.study.store.kept_deck import KeptDeck, keep_deck
+from mpshm.study.validation.execution import validate
+from mpshm.study.validation.experiments import USUAL_TRUTHS, Experiments
+from mpshm.study.validation.outcome import Validation
+from mpshm.study.validation.truths import Truth
+from mpshm.study.validation.twins import with_terms
 
 Table = Mapping[str, Any]
 
@@ -67,7 +73,7 @@ class Case:
             job = _job(uncertainty, chosen, tables, here)
             if chosen.method.check and self.terms:
                 chosen.method.check(job.problem(0), chosen.settings)
-        self.grid = job.grid
+        self.grid, self._context = job.grid, uncertainty.context
         self.notes: list[str] = notes
         """Sentences on what the case does otherwise than its author may expect."""
         deck = keep_deck([term.model for term in self.terms], tables.data, here)
@@ -131,6 +137,55 @@ class Case:
             settings["prior"] = settings["prior"] | {"simulator": as_json(simulator)}
         plan = replace(plan, job=job, settings=settings, notes=())
         return execute(plan, out, workers, scheduler, progress, report)
+
+    def validate(
+        self,
+        out: str | Path,
+        *,
+        truths: int | Sequence[Truth] = USUAL_TRUTHS,
+        noise: float = 1.0,
+        proxy: bool = False,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: bool = True,
+    ) -> Validation:
+        """Match noisy data from known truths, and test whether the forecast bands hold them.
+
+        `truths` are so many draws from the prior, or given ones. Their data get `noise` times the
+        stated errors. With `proxy`, it stands in for the simulator throughout. The rest is as in
+        `run`, and a repeated call goes on where the last one stopped.
+        """
+        return validate(self._experiments(truths, proxy), out, noise, workers, scheduler, progress)
+
+    def validation_cost(
+        self,
+        *,
+        truths: int | Sequence[Truth] = USUAL_TRUTHS,
+        proxy: bool = False,
+        workers: int | None = None,
+    ) -> Iterator[str]:
+        """Lines on what `validate` would cost. It runs one model, and writes nothing."""
+        experiments = self._experiments(truths, proxy)
+        yield from (experiments.cost(), *experiments.notes)
+        yield experiments.duration(experiments.time_one_run(), workers)
+
+    def _experiments(self, truths: int | Sequence[Truth], proxy: bool) -> Experiments:
+        self._require_data()
+        if not proxy:
+            return Experiments.of(self._plan, truths, [])
+        terms, refusals = self.terms, list[str]()
+        if not any(term.proxy for term in terms):
+            with collected_notes():  # A proxy reads the same files again.
+                terms, refusals = with_proxies(terms, self._context, required=False)
+        if not (names := [term.proxy.name for term in terms if term.proxy]):
+            reason = " ".join(refusals) or "No installed plugin stands in for this case's models."
+            raise InputError(f"The case cannot be validated by a proxy alone. {reason}")
+        alone = [replace(term, model=term.proxy or term.model, proxy=None) for term in terms]
+        note = (
+            f"Proxy '{names[0]}' made the data and matched them. Its error against the simulator "
+            "is not tested, and the case's own run may end differently."
+        )
+        return Experiments.of(with_terms(self._plan, alone), truths, [note])
 
     def _require_data(self) -> None:
         if not self.terms:

@@ -91,10 +91,7 @@ def _trial_facies(job: Job, geology: Geology) -> Array:
 def _estimate(plan: Plan, cost: Cost) -> str:
     job, method = plan.job, plan.job.method
     assert method
-    given = {key: getattr(job.settings, key) for key in job.settings.model_fields_set}
-    usual = given["steps"] + 1 if given.get("steps") else given.get("iterations")
-    usual = usual or method.usual_runs
-    runs = min(usual, job.max_simulations or usual)
+    runs = job.usual_runs
     with_gradient = not (method.needs_simulator or method.solve_ensemble)
     member = runs * (cost.run + (cost.gradient if with_gradient else 0.0))
     members = job.ensemble_size or plan.members

@@ -134,8 +134,8 @@ class Forecasts:
         header = ("plan", "key", "unit", "day", "date", *summaries.QUANTILE_TITLES)
         write_table(self.folder / BANDS, header, self._band_rows())
         if len(self.plans) > 1:
-            header = ("plan", "key", "unit", "day", "member", "status", "base", "total", "gain")
-            write_table(self.folder / GAINS, header, self._gain_rows())
+            titles = ("plan", "key", "unit", "day", "member", "status", "base", "total", "gain")
+            write_table(self.folder / GAINS, titles, self._gain_rows())
 
     def _band_rows(self) -> Iterator[tuple[Any, ...]]:
         for name, plan in self.plans.items():

@@ -51,6 +51,15 @@ class Job:
         ensembles = [EnsembleMorphology(one) for one in priors if isinstance(one, EnsemblePrior)]
         return [*([FaciesMorphology(self.geology)] if self.geology else []), *ensembles]
 
+    @property
+    def usual_runs(self) -> int:
+        """The forward runs that a member is expected to take."""
+        assert self.method
+        given = {key: getattr(self.settings, key) for key in self.settings.model_fields_set}
+        usual = given["steps"] + 1 if given.get("steps") else given.get("iterations")
+        usual = usual or self.method.usual_runs
+        return min(usual, self.max_simulations or usual)
+
     def seed_of(self, index: int) -> np.random.SeedSequence:
         return np.random.SeedSequence(self.seed, spawn_key=(index,))
 

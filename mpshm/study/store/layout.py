@@ -20,6 +20,8 @@ ROUNDS = f"{RECORD}/rounds"
 # These mark the folders of `mpshm forecast` and `mpshm validate`.
 FORECAST = f"{RECORD}/forecast.json"
 VALIDATION = f"{RECORD}/validation.json"
+TRUTHS = f"{RECORD}/truths"
+"""The runs of a validation's truths, and of its draws from the prior."""
 
 # Within a member's folder. The summary is written last: it marks the member as ended.
 SUMMARY = f"{RECORD}/summary.json"
