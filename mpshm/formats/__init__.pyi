@@ -1,3 +1,7 @@
+from .attribute_maps import AttributeMap as AttributeMap
+from .attribute_maps import read_attribute_map as read_attribute_map
+from .attribute_maps import stated_in_name as stated_in_name
+from .ert_maps import read_ert_maps as read_ert_maps
 from .horizons import read_horizon as read_horizon
 from .images import read_array as read_array
 from .images import read_image as read_image

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Container, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -58,6 +59,14 @@ class Block:
         if number != int(number):
             raise InputError(f"{self.where}: {key} is {number:g}; give a whole number.")
         return int(number)
+
+    def file(self, name: str, path: Path) -> Path:
+        """The existing file that this block of the file `path` names."""
+        file = path.parent / name.replace("\\", "/")
+        with suppress(OSError):  # a name that is too long
+            if file.is_file():
+                return file
+        raise InputError(f"{self.where}: there is no file {file}. Paths are relative to this file.")
 
 
 def declarations(path: Path, skipped: Container[str]) -> Iterator[Block]:

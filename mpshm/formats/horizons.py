@@ -45,7 +45,7 @@ def read_horizon(
     `(nx, ny, 2)`, for picks that are placed by those.
     """
     shape = (*grid.shape[:2], 1)
-    if (table := _table(Path(path), kind)) is None:
+    if (table := table_of_picks(Path(path), kind)) is None:
         written = Grid(shape).field(read_as_written(path, shape), f"horizon in {path}")
         return _converted(_without_nulls(written), "", kind, grid, str(path))[:, :, 0]
     column = _value_column(table, kind)
@@ -55,7 +55,7 @@ def read_horizon(
         raise InputError(f"{what} holds no value.")
     note_rows(table, np.flatnonzero(np.isnan(values)), f"passed over, with no {kind}")
     values = _converted(values, column.unit, kind, grid, what)
-    columns = _columns(table, grid, lines)
+    columns = columns_of_picks(table, grid, lines)
     beyond = (columns == OUTSIDE).any(axis=1)
     note_rows(table, np.flatnonzero(beyond & ~np.isnan(values)), "passed over, beside the grid")
     rows = np.flatnonzero(~beyond & ~np.isnan(values))
@@ -66,7 +66,7 @@ def read_horizon(
     return Hits.of_points(rows, cells).mean(values, shape)[:, :, 0]
 
 
-def _table(path: Path, kind: str) -> Table | None:
+def table_of_picks(path: Path, kind: str) -> Table | None:
     """The picks, if the file is a table, whatever its suffix."""
     data = read_bytes(path)
     if data.startswith((npy.SIGNATURE, png.SIGNATURE)) or roff.is_roff(data):
@@ -146,7 +146,7 @@ def _converted(values: Array, unit: str, kind: str, grid: Grid, what: str) -> Ar
     return values * factor
 
 
-def _columns(table: Table, grid: Grid, lines: Array | None) -> Array:
+def columns_of_picks(table: Table, grid: Grid, lines: Array | None) -> Array:
     """`(n, 2)`: the zero-based column of each pick, or `OUTSIDE`."""
     i, j, _ = point_tables.index_columns(table)
     if i is not None and j is not None:

@@ -72,6 +72,11 @@ class CornerPoints:
         return cls.upright(x[:, None], y, np.c_[z[:-1], z[1:]].reshape(1, 1, -1, 1, 1, 2))
 
     @property
+    def is_upright(self) -> bool:
+        """Whether every pillar is vertical."""
+        return np.array_equal(self.pillars[:, :, 0, :2], self.pillars[:, :, 1, :2])
+
+    @property
     def _lateral(self) -> tuple[int, int]:
         return self.pillars.shape[0] - 1, self.pillars.shape[1] - 1
 
@@ -125,12 +130,35 @@ class CornerPoints:
             ranked = found[np.lexsort((j[found], i[found], used[i[found], j[found]]))][::-1]
             best = ranked[np.unique(which[ranked], return_index=True)[1]]
             columns[which[best]], across[which[best]] = np.c_[i[best], j[best]], place[best]
-        if np.any(self.pillars[:, :, 0, :2] != self.pillars[:, :, 1, :2]):
+        if not self.is_upright:
             found = np.flatnonzero(columns[:, 0] != OUTSIDE)
             for some in self.batches(found):
                 for _ in range(_REFINEMENTS):
                     across[some] = self._along_layers(points[some], columns[some], across[some])
         return columns, across
+
+    def crossings(self, xy: Array) -> tuple[Array, Array, Array]:
+        """Where vertical lines through `(n, 2)` points pass cells, in no particular order.
+
+        For each passage: the line's number, the `(3,)` cell, and the depths of entry and exit.
+        """
+        xy = xy / self.scale
+        near = np.array(_candidates(xy, *self._column_bounds))
+        parts = []
+        batches = 1 + near.shape[1] * self.depths.shape[2] // _POINTS_AT_ONCE
+        for lines, i, j in np.array_split(near, batches, axis=1):
+            depths = self._all_depths[i, j]
+            corners = [
+                _at_depth(self.pillars[i + di, j + dj, None, None], depths[:, :, di, dj])
+                - xy[lines, None, None]
+                for di, dj in np.ndindex(2, 2)
+            ]
+            across = _across([one.reshape(-1, 2) for one in corners]).reshape(corners[0].shape)
+            spans = _within_sides(depths, across)
+            pair, k = np.nonzero(spans[..., 1] > spans[..., 0] + DEPTH_TOLERANCE)
+            parts.append((lines[pair], np.c_[i[pair], j[pair], k], self.scale * spans[pair, k]))
+        lines, cells, spans = map(np.concatenate, zip(*parts, strict=True))
+        return lines, cells, spans
 
     def batches(self, rows: Array) -> list[Array]:
         """`rows` in parts for which `layer_depths` stays small."""
@@ -181,6 +209,21 @@ def _at_depth(pillars: Array, depths: Array) -> Array:
     top, along = pillars[..., 0, :], pillars[..., 1, :] - pillars[..., 0, :]
     share = (depths - top[..., 2]) / np.where(along[..., 2] == 0, np.inf, along[..., 2])
     return top[..., :2] + share[..., None] * along[..., :2]
+
+
+def _within_sides(depths: Array, across: Array) -> Array:
+    """`(..., 2)`: the depths between which a line is in a cell with `(..., 2, 2, 2)` corners.
+
+    It meets the planes of the cell's top and base at `across`, `(..., 2, 2)`, inside it or not.
+    """
+    u, v = across[..., None, :, 0], across[..., 1]
+    along_i = depths[..., 0, :, :] * (1 - u) + depths[..., 1, :, :] * u
+    top, base = np.moveaxis(along_i[..., 0, :] * (1 - v) + along_i[..., 1, :] * v, -1, 0)
+    first, change = across[..., 0, :], across[..., 1, :] - across[..., 0, :]
+    with np.errstate(all="ignore"):
+        shares = np.sort([-first / change, (1 - first) / change], axis=0)
+    inside = np.stack([shares[0].max(axis=-1), shares[1].min(axis=-1)], axis=-1).clip(0, 1)
+    return top[..., None] + inside * np.maximum(base - top, 0)[..., None]
 
 
 def _sum_around(by_column: Array) -> Array:

@@ -1,7 +1,7 @@
 """Traces as sums of wavelets, each placed at the two-way time of its interface.
 
     trace[n] = sum_k coefficient[k] * wavelet(n - time[k])
-    time[k] = top + sum_(j<k) path[j] / vp[j]
+    time[k] = top + sum_(j<k) delay[j]
 
 Times count samples. The wavelet is a cubic spline on `PHASES` knots a sample, stored phase by
 phase, so that placing it anywhere adds four contiguous rows and is smooth in the time.
@@ -29,10 +29,8 @@ class Operator(NamedTuple):
     table: np.ndarray
     """`(stacks, PHASES + 3, lags)` spline coefficients, from `first_lag` on."""
     first_lag: int
-    level: float
-    """What the wavelet stays at after its last lag: 0, but for impedance with no low cut."""
-    velocity: float
-    """If above 0, it stands for every vp in the times."""
+    levels: np.ndarray
+    """What each wavelet stays at after its last lag: 0, but for impedance with no low cut."""
     nearest: bool
     """Whether times are rounded to the samples."""
 
@@ -80,14 +78,14 @@ def _overlap(onset: int, lags: int, samples: int) -> tuple[np.uint64, np.uint64,
 
 @kernel
 def synthesise(
-    operator: Operator, layers: np.ndarray, tops: np.ndarray, paths: np.ndarray, out: np.ndarray
+    operator: Operator, layers: np.ndarray, tops: np.ndarray, delays: np.ndarray, out: np.ndarray
 ) -> None:
     """Fill `out`, `(traces, stacks, samples)`.
 
-    `layers` is `(traces, 3, nz + 2)`, over- and underburden included. `tops` is `(traces,)`.
-    `paths` is `(traces, nz)`: twice the thickness over the sample interval.
+    `layers` is `(traces, 3, m + 2)`, over- and underburden included. `tops` is `(traces,)`.
+    `delays` is `(traces, m)`: the two-way time through each layer.
     """
-    method, sines, table, first_lag, level, velocity, nearest = operator
+    method, sines, table, first_lag, levels, nearest = operator
     stacks, samples = out.shape[1:]
     lags, interfaces = table.shape[2], layers.shape[2] - 1
     series = np.empty((stacks, interfaces))
@@ -95,11 +93,11 @@ def synthesise(
         coefficients(method, layers[t], sines, series)
         for s in range(stacks):
             for n in range(samples):
-                out[t, s, n] = level * layers[t, VP, 0] * layers[t, DENSITY, 0]
+                out[t, s, n] = levels[s] * layers[t, VP, 0] * layers[t, DENSITY, 0]
         time = tops[t]
         for k in range(interfaces):
             if k > 0:
-                time += paths[t, k - 1] / (velocity if velocity > 0 else layers[t, VP, k])
+                time += delays[t, k - 1]
             # Within a body of one facies nothing reflects.
             if (
                 layers[t, VP, k] == layers[t, VP, k + 1]
@@ -119,20 +117,24 @@ def synthesise(
                         + b2 * table[s, phase + 2, lag + m]
                         + b3 * table[s, phase + 3, lag + m]
                     )
-                if level != 0:
+                if levels[s] != 0:
                     for n in range(max(sample + first_lag + lags, 0), samples):
-                        out[t, s, n] += size * level
+                        out[t, s, n] += size * levels[s]
 
 
 @kernel
 def synthesise_pullback(
-    operator: Operator, layers: np.ndarray, tops: np.ndarray, paths: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    """`d(weights . traces) / d layers`."""
-    method, sines, table, first_lag, level, velocity, nearest = operator
+    operator: Operator,
+    layers: np.ndarray,
+    tops: np.ndarray,
+    delays: np.ndarray,
+    weights: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The derivatives of `weights . traces` by the layers, and by the delays."""
+    method, sines, table, first_lag, levels, nearest = operator
     stacks, samples = weights.shape[1:]
     lags, interfaces = table.shape[2], layers.shape[2] - 1
-    gradient = np.zeros(layers.shape)
+    gradient, by_delays = np.zeros(layers.shape), np.zeros(delays.shape)
     series, by_series = np.empty((stacks, interfaces)), np.empty((stacks, interfaces))
     by_time = np.empty(interfaces)
     for t in range(len(layers)):
@@ -140,7 +142,7 @@ def synthesise_pullback(
         time = tops[t]
         for k in range(interfaces):
             if k > 0:
-                time += paths[t, k - 1] / (velocity if velocity > 0 else layers[t, VP, k])
+                time += delays[t, k - 1]
             sample, phase, rest = _place(time, nearest)
             first, lag, count = _overlap(sample + first_lag, lags, samples)
             b0, b1, b2, b3 = _basis(rest)
@@ -154,19 +156,20 @@ def synthesise_pullback(
                     d1 += weight * table[s, phase + 1, lag + m]
                     d2 += weight * table[s, phase + 2, lag + m]
                     d3 += weight * table[s, phase + 3, lag + m]
-                if level != 0:
+                if levels[s] != 0:
                     for n in range(max(sample + first_lag + lags, 0), samples):
                         after += weights[t, s, n]
-                by_series[s, k] = b0 * d0 + b1 * d1 + b2 * d2 + b3 * d3 + level * after
+                by_series[s, k] = b0 * d0 + b1 * d1 + b2 * d2 + b3 * d3 + levels[s] * after
                 by_time[k] -= PHASES * series[s, k] * (c0 * d0 + c1 * d1 + c2 * d2 + c3 * d3)
         coefficients_pullback(method, layers[t], sines, by_series, gradient[t])
-        if level != 0:
-            total = level * weights[t].sum()
-            gradient[t, VP, 0] += total * layers[t, DENSITY, 0]
-            gradient[t, DENSITY, 0] += total * layers[t, VP, 0]
-        if velocity == 0 and not nearest:
+        for s in range(stacks):
+            if levels[s] != 0:
+                total = levels[s] * weights[t, s].sum()
+                gradient[t, VP, 0] += total * layers[t, DENSITY, 0]
+                gradient[t, DENSITY, 0] += total * layers[t, VP, 0]
+        if not nearest:
             below = 0.0  # a layer delays every interface under it
             for k in range(interfaces - 1, 0, -1):
                 below += by_time[k]
-                gradient[t, VP, k] -= below * paths[t, k - 1] / layers[t, VP, k] ** 2
-    return gradient
+                by_delays[t, k - 1] = below
+    return gradient, by_delays

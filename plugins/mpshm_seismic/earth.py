@@ -1,50 +1,69 @@
 """The elastic layers under each trace: the cells, between an overburden and an underburden."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 import mpshm
 
+from .filling import Filling
+from .rays import Rays
 from .reflection import DENSITY, VP, VS
 from .rock import RockPhysics
 from .settings import Burden, SeismicSettings
-from .structure import above_contact, fixed_properties, thicknesses
-from .survey import Survey
+from .structure import fixed_properties
 
-Columns: TypeAlias = Mapping[str, np.ndarray]
-"""Cell properties as `(n, nz)` arrays."""
+Columns: TypeAlias = Mapping[str, Any]
+"""Cell properties along n rays, as `(n, m)` arrays or as single numbers."""
 Rows: TypeAlias = slice | np.ndarray
-"""Which n traces of the survey those columns stand under."""
+"""Some of the rays."""
+
+
+def some(cells: Columns, rows: Rows) -> Columns:
+    """The properties along some of their rays."""
+    return {name: values[rows] if np.ndim(values) else values for name, values in cells.items()}
 
 
 class Earth:
-    """Layers are `(n, 3, nz + 2)`: vp, vs and density, from the overburden down.
+    """Layers are `(n, 3, m + 2)`: vp, vs and density, from the overburden down.
 
-    With no burden, the outermost cell goes on, and nothing reflects there.
+    With no burden, the outermost cell goes on, and nothing reflects there. If `dated`, the pores
+    hold the simulator's fluids.
     """
 
     def __init__(
-        self, settings: SeismicSettings, context: mpshm.Context, survey: Survey, shear: bool
+        self,
+        settings: SeismicSettings,
+        context: mpshm.Context,
+        rays: Rays,
+        shear: bool,
+        dated: bool,
     ) -> None:
-        grid, facies, columns = context.grid, context.facies, survey.columns
+        grid, facies, offer = context.grid, context.facies, context.states
         assert grid is not None
-        self.rock = RockPhysics(settings.rock_physics, shear)
-        self.shear = shear
-        self.fixed = fixed_properties(settings, grid, self.rock.names)
+        self.rays, self.shear = rays, shear
+        self.filling = Filling(settings, offer, grid, rays) if offer and dated else None
+        fill = None if self.filling is None else self.filling.filled
+        self.rock = RockPhysics(settings.rock_physics, shear, fill)
+        of_deck = offer.properties if offer else {}
+        self.fixed = {
+            name: of_deck[name]
+            for name in (self.rock.names if dated else self.rock.needs)
+            if name in of_deck
+        } | fixed_properties(settings, grid, self.rock.names)
         self.names = self.rock.names
-        if context.properties or facies is not None:
+        if context.properties or context.parameters or facies is not None:
             given = (*context.properties, *self.fixed)
             where = "in every [facies.NAME] table" if facies else "among the matched properties"
             self.rock.require(given, f"Give it {where}, or in this table's `properties`.")
             self.names = tuple(name for name in self.names if name in given)
-        thickness = thicknesses(settings, grid, columns)
-        self.metres = thickness * grid.metres_per_unit
+        self.metres = rays.thickness * grid.metres_per_unit
         self.above = None
         if settings.contact is not None:
             self._require_saturation()
-            self.above = above_contact(settings.contact, survey.top_depths, thickness)
+            share = rays.above(settings.contact) / np.maximum(rays.thickness, 1e-12)
+            self.above = np.where(rays.thickness > 0, share, rays.middles() <= settings.contact)
         self.typical = {name: np.median(values[grid.active]) for name, values in self.fixed.items()}
         self.rocks = {
             one.name: self._of_facies(one.name, values)
@@ -53,9 +72,12 @@ class Earth:
         }
         self.over = self._burden("overburden", settings.overburden)
         self.under = self._burden("underburden", settings.underburden)
-        self.inactive = None if grid.active.all() else ~grid.active[tuple(columns.T)]
+        if dated and self.under is None:
+            self.under = self.over
         self.filler = next(iter(self.rocks.values()), None) if self.over is None else self.over
-        if self.inactive is not None and self.inactive.any() and self.filler is None:
+        inactive = ~rays.take(grid.active) | (rays.gaps & (self.filler is not None))
+        self.inactive = inactive if inactive.any() else None
+        if self.inactive is not None and self.filler is None:
             raise mpshm.InputError(
                 "The grid has inactive cells; give the overburden to fill them, as in "
                 "overburden = {vp = 2700, vs = 1200, density = 2300}."
@@ -72,6 +94,7 @@ class Earth:
     def _of_facies(self, facies: str, values: Mapping[str, float]) -> np.ndarray:
         """Its vp, vs and density. Wrong units show here, before any long work."""
         cells = {name: np.array([values[name]], float) for name in self.names}
+        cells |= self.filling.typical() if self.filling else {}
         vp, vs, density = (float(np.squeeze(one)) for one in self.rock.elastic(cells))
         vs = vs if self.shear else vp / 2
         densities = [density, values.get("matrix_density", density)]
@@ -96,8 +119,9 @@ class Earth:
         return np.array([given.vp, given.vs or given.vp / 2, given.density])
 
     def layers(self, cells: Columns, rows: Rows) -> np.ndarray:
-        count, nz = next(iter(cells.values())).shape
-        layers = np.empty((count, 3, nz + 2))
+        """Those of the rays `rows`, along which `cells` lie."""
+        count, pieces = self.metres[rows].shape
+        layers = np.empty((count, 3, pieces + 2))
         inner = layers[:, :, 1:-1]
         vp, vs, density = self.rock.elastic(cells, None if self.above is None else self.above[rows])
         inner[:, VP], inner[:, VS], inner[:, DENSITY] = vp, vs if self.shear else 1.0, density
@@ -107,25 +131,32 @@ class Earth:
         layers[:, :, -1] = inner[:, :, -1] if self.under is None else self.under
         if not (layers.min() > 0 and layers.max() < np.inf):
             trace, quantity, k = np.argwhere(~(np.isfinite(inner) & (inner > 0)))[0]
-            values = ", ".join(f"{name} = {one[trace, k]:.4g}" for name, one in cells.items())
+            values = (
+                f"{name} = {one[trace, k]:.4g}" for name, one in cells.items() if np.ndim(one)
+            )
             raise mpshm.SimulationError(
                 f"The rock physics gives {('vp', 'vs', 'density')[quantity]} = "
-                f"{inner[trace, quantity, k]:.4g} for {values}."
+                f"{inner[trace, quantity, k]:.4g} for {', '.join(values)}."
             )
         return layers
 
-    def pullback(
-        self, cells: Columns, rows: Rows, weights: np.ndarray, names: Sequence[str]
-    ) -> dict[str, np.ndarray]:
-        """`d(weights . layers) / d property`, for `names`. It overwrites `weights`."""
+    def slopes(self, cells: Columns, rows: Rows, names: Sequence[str]) -> np.ndarray:
+        """`(len(names), n, 3, m)`: the derivatives of the cells' layers."""
+        count, pieces = self.metres[rows].shape
+        slopes = np.zeros((len(names), count, 3, pieces))
+        found = self.rock.slopes(cells, None if self.above is None else self.above[rows], names)
+        for quantity, values in enumerate(found):
+            if values is not None and (self.shear or quantity != VS):
+                slopes[:, :, quantity] = values
+        if self.inactive is not None:
+            np.copyto(slopes, 0.0, where=self.inactive[rows, None])
+        return slopes
+
+    def by_cells(self, weights: np.ndarray) -> np.ndarray:
+        """Weights of the layers as `(n, 3, m)` weights of the cells' alone, in the same memory."""
         inner = weights[:, :, 1:-1]
         if self.over is None:
             inner[:, :, 0] += weights[:, :, 0]
         if self.under is None:
             inner[:, :, -1] += weights[:, :, -1]
-        by_quantity = (inner[:, VP], inner[:, VS] if self.shear else None, inner[:, DENSITY])
-        above = None if self.above is None else self.above[rows]
-        gradient = self.rock.pullback(cells, above, by_quantity, names)
-        if self.inactive is None:
-            return gradient
-        return {name: np.where(self.inactive[rows], 0.0, one) for name, one in gradient.items()}
+        return inner

@@ -17,16 +17,24 @@ _KEYS = {
 }
 
 
-def match_traces(path: Path, headers: Headers, grid: mpshm.Grid, geometry: Geometry) -> np.ndarray:
-    """`(nx, ny)`: the number of each column's trace in the file, or `NO_TRACE`."""
+def match_traces(
+    path: Path, headers: Headers, grid: mpshm.Grid, geometry: Geometry
+) -> tuple[np.ndarray, np.ndarray]:
+    """`(nx, ny)`: the number of each column's trace in the file, or `NO_TRACE`.
+
+    With it comes the trace's place across its column, `(nx, ny, 2)`: the centre, unless it was
+    found by its coordinates.
+    """
     by = geometry.by or _likely_way(headers, grid, geometry)
     if unused := geometry.model_fields_set - _KEYS[by] - {"by", "origin", "rotation"}:
         mpshm.note(
             f"{path}: traces are matched to columns by {by}, which takes no account of the "
             f"geometry's {', '.join(sorted(unused))}."
         )
-    match = {"order": _by_order, "lines": _by_lines, "coordinates": _by_coordinates}[by]
-    return match(path, headers, grid, geometry)
+    if by == "coordinates":
+        return _by_coordinates(path, headers, grid, geometry)
+    match = _by_order if by == "order" else _by_lines
+    return match(path, headers, grid, geometry), np.full((*grid.shape[:2], 2), 0.5)
 
 
 def _likely_way(headers: Headers, grid: mpshm.Grid, geometry: Geometry) -> str:
@@ -94,7 +102,7 @@ def _lines(
 
 def _by_coordinates(
     path: Path, headers: Headers, grid: mpshm.Grid, geometry: Geometry
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     """Of the traces inside a column, the one nearest to its centre."""
     if len(headers.x) > 1 and np.ptp(headers.x) == np.ptp(headers.y) == 0:
         raise mpshm.InputError(
@@ -115,7 +123,7 @@ def _by_coordinates(
     filled, first = np.unique(columns[nearest_first], axis=0, return_index=True)
     found = np.full(grid.shape[:2], NO_TRACE)
     found[tuple(filled.T)] = nearest_first[first]
-    return found
+    return found, np.where(found[..., None] == NO_TRACE, 0.5, across[found])
 
 
 def _columns(

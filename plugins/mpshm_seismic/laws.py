@@ -12,6 +12,8 @@ from pydantic import Field, PositiveFloat, model_validator
 import mpshm
 
 from . import moduli
+from .fluids import Phase
+from .pores import PORES, Pores
 
 Cells: TypeAlias = Mapping[str, Any]
 Elastic: TypeAlias = tuple[Any, Any, Any]
@@ -89,10 +91,17 @@ class Mixture(Law):
     water: Fluid = Fluid(bulk=2.6, density=1030.0)
     hydrocarbon: Fluid = Fluid(bulk=0.9, density=750.0)
 
-    def density(self, cells: Cells) -> Any:
+    def pores(self, cells: Cells) -> Pores:
+        """The simulator's, or else those of `sw` and the law's own fluids."""
+        if PORES in cells:
+            return cells[PORES]
+        sw = cells.get("sw", 1.0)
+        phases = [Phase(one.bulk, one.density) for one in (self.water, self.hydrocarbon)]
+        return Pores((sw, 1 - sw), phases)
+
+    def density(self, cells: Cells, pores: Pores) -> Any:
         solid = moduli.voigt(self.grain.density, self.clay.density, cells.get("clay", 0.0))
-        fluid = moduli.voigt(self.hydrocarbon.density, self.water.density, cells.get("sw", 1.0))
-        return moduli.voigt(solid, fluid, cells["poro"])
+        return moduli.voigt(solid, pores.density(), cells["poro"])
 
 
 class Gardner(Mixture):
@@ -102,42 +111,68 @@ class Gardner(Mixture):
     exponent: PositiveFloat = 0.265
 
     def elastic(self, cells: Cells) -> Elastic:
-        density = self.density(cells)
+        # Shale keeps its water, whatever the simulator's cells hold.
+        density = self.density(cells, self.pores({} if PORES in cells else cells))
         vp = 1000 * (density / self.factor) ** (1 / self.exponent)
         return vp, 0.76969 * vp - 867.35, density
 
 
-class Granular(Mixture):
-    """A dry frame of Voigt-Reuss-Hill minerals, filled with a Reuss fluid by Gassmann's law."""
+class Frame(Mixture):
+    """A dry frame of Voigt-Reuss-Hill minerals, filled by Gassmann's law.
 
-    critical_porosity: float = Field(default=0.4, gt=0, lt=1)
-    coordination: PositiveFloat = 9.0
+    Its moduli hold at the effective `pressure`, in MPa, and follow that to a power.
+    """
 
-    def dry(self, mineral: moduli.Pair, poro: Any) -> moduli.Pair:
+    pressure: float = Field(default=20.0, gt=0, lt=1000)
+    pressure_exponent: float = Field(default=0.0, ge=0, le=1)
+
+    def dry(self, cells: Cells, mineral: moduli.Pair, poro: Any, stiffening: Any) -> moduli.Pair:
         raise NotImplementedError
 
     def elastic(self, cells: Cells) -> Elastic:
         poro = np.maximum(cells["poro"], 1e-6)  # Gassmann's law is 0 / 0 with no pores
-        clay = cells.get("clay", 0.0)
+        clay, pores = cells.get("clay", 0.0), self.pores(cells)
         mineral_bulk = moduli.hill(self.grain.bulk, self.clay.bulk, clay)
         mineral_shear = moduli.hill(self.grain.shear, self.clay.shear, clay)
-        fluid_bulk = moduli.reuss(self.hydrocarbon.bulk, self.water.bulk, cells.get("sw", 1.0))
-        dry_bulk, shear = self.dry((mineral_bulk, mineral_shear), poro)
-        bulk = moduli.gassmann(dry_bulk, mineral_bulk, fluid_bulk, poro)
-        density = self.density(cells)
+        stiffening = pores.stiffening(self.pressure, self.pressure_exponent)
+        dry = self.dry(cells, (mineral_bulk, mineral_shear), poro, stiffening)
+        density = self.density(cells, pores)
         scale = GPA / density
-        return np.sqrt((bulk + 4 / 3 * shear) * scale), np.sqrt(shear * scale), density
+        compression = pores.saturated(dry, mineral_bulk, poro)
+        return np.sqrt(compression * scale), np.sqrt(dry[1] * scale), density
+
+
+class Gassmann(Frame):
+    """Fluid substitution: `vp`, `vs` and `density` are those of the rock filled with `water`."""
+
+    needs = ("vp", "vs", "density", "poro")
+
+    def density(self, cells: Cells, pores: Pores) -> Any:
+        return cells["density"] + cells["poro"] * (pores.density() - self.water.density)
+
+    def dry(self, cells: Cells, mineral: moduli.Pair, poro: Any, stiffening: Any) -> moduli.Pair:
+        compression, shear = (cells["density"] * cells[name] ** 2 / GPA for name in ("vp", "vs"))
+        bulk = moduli.drained(compression - 4 / 3 * shear, mineral[0], self.water.bulk, poro)
+        return bulk * stiffening, shear * stiffening
+
+
+class Granular(Frame):
+    """A bound between the mineral and a pack of grains, which alone responds to pressure."""
+
+    critical_porosity: float = Field(default=0.4, gt=0, lt=1)
+    coordination: PositiveFloat = 9.0
 
 
 class SoftSand(Granular):
-    """The lower bound from a Hertz-Mindlin pack to the mineral. `pressure` is in MPa."""
+    """The lower bound from a Hertz-Mindlin pack to the mineral."""
 
-    pressure: float = Field(default=20.0, gt=0, lt=1000)
+    pressure_exponent: float = Field(default=1 / 3, ge=0, le=1)
     stiff: ClassVar[bool] = False
 
-    def dry(self, mineral: moduli.Pair, poro: Any) -> moduli.Pair:
+    def dry(self, cells: Cells, mineral: moduli.Pair, poro: Any, stiffening: Any) -> moduli.Pair:
         contacts = self.coordination * (1 - self.critical_porosity)
-        pack = moduli.hertz_mindlin(mineral, contacts, self.pressure / 1000)
+        bulk, shear = moduli.hertz_mindlin(mineral, contacts, self.pressure / 1000)
+        pack = bulk * stiffening, shear * stiffening
         shell = mineral if self.stiff else pack
         return moduli.hashin_shtrikman(mineral, pack, poro / self.critical_porosity, shell)
 
@@ -160,11 +195,12 @@ class ConstantCement(Granular):
             raise ValueError("cement_fraction fills all pores; keep it below critical_porosity.")
         return self
 
-    def dry(self, mineral: moduli.Pair, poro: Any) -> moduli.Pair:
+    def dry(self, cells: Cells, mineral: moduli.Pair, poro: Any, stiffening: Any) -> moduli.Pair:
         solid = 1 - self.critical_porosity
         radius = (2 * self.cement_fraction / (3 * solid)) ** 0.5
         cement = (self.cement.bulk, self.cement.shear)
-        pack = moduli.contact_cement(mineral, cement, self.coordination * solid, radius)
+        bulk, shear = moduli.contact_cement(mineral, cement, self.coordination * solid, radius)
+        pack = bulk * stiffening, shear * stiffening
         pack_poro = self.critical_porosity - self.cement_fraction
         return moduli.hashin_shtrikman(mineral, pack, poro / pack_poro, pack)
 
@@ -176,4 +212,5 @@ LAWS: dict[str, type[Law]] = {
     "stiff_sand": StiffSand,
     "constant_cement": ConstantCement,
     "gardner": Gardner,
+    "gassmann": Gassmann,
 }

@@ -38,6 +38,12 @@ def gassmann(dry: Any, mineral: Any, fluid: Any, poro: Any) -> Any:
     return dry + biot * biot / (poro / fluid + (biot - poro) / mineral)
 
 
+def drained(saturated: Any, mineral: Any, fluid: Any, poro: Any) -> Any:
+    """The inverse of `gassmann`: the bulk modulus of the dry rock."""
+    pores = poro * (mineral / fluid - 1)
+    return (saturated * (pores + 1) - mineral) / (pores + saturated / mineral - 1)
+
+
 def poisson_ratio(moduli: Pair) -> Any:
     bulk, shear = moduli
     return (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear)

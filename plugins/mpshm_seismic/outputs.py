@@ -1,6 +1,6 @@
 """What is made of a synthetic: cubes, files, misfit maps and remarks.
 
-`values` are in the order of the survey's data; `times` are the `(traces, nz + 1)` interfaces.
+`values` have the shape of the survey's data; `times` are the `(traces, cells + 1)` interfaces.
 """
 
 from pathlib import Path
@@ -9,14 +9,18 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 import mpshm
-from mpshm.formats import Traces, write_segy
+from mpshm.formats import Traces, write_segy, write_table
 
+from .dates import Dates
+from .rays import places
+from .settings import SeismicSettings
+from .structure import on_map
 from .survey import Survey
 
 
 def cubes(survey: Survey, grid: mpshm.Grid, values: np.ndarray) -> np.ndarray:
     result = np.full((*grid.shape[:2], *survey.data.shape[1:]), np.nan)
-    result[tuple(survey.columns.T)] = np.reshape(values, survey.data.shape)
+    result[tuple(survey.columns.T)] = values
     return np.moveaxis(result, 2, 0)
 
 
@@ -28,24 +32,46 @@ def on_one_axis(survey: Survey, traces: np.ndarray, start: np.ndarray) -> tuple[
     return result, float(start.min())
 
 
-def export(survey: Survey, grid: mpshm.Grid, values: np.ndarray, folder: Path) -> None:
+def labels(settings: SeismicSettings, dates: Dates) -> list[str]:
+    """What tells each stack from the others, for a figure."""
+    stacks = settings.each_stack()
+    oblique = any(stack.angle for stack in stacks)
+    return [
+        ", ".join(filter(None, [stack.attribute, f"{stack.angle:g}°" * oblique, when]))
+        for stack, when in zip(stacks, dates.labels, strict=True)
+    ]
+
+
+def export_maps(
+    settings: SeismicSettings, survey: Survey, grid: mpshm.Grid, values: np.ndarray, stem: Path
+) -> None:
+    """One table a map, with a row for each observed column. Its x and y are on the map."""
+    placed, rays = on_map(settings, grid), survey.rays[survey.at]
+    xy = rays.xy if placed is grid else places(placed, rays.columns, np.full(rays.xy.shape, 0.5))
+    if axes := placed.cell_geometry().map_axes:
+        xy = axes.to_map(xy)
+    for s in range(len(survey.angles)):
+        known = ~np.isnan(survey.data[:, s, 0])
+        columns = (*(rays.columns[known].T + 1), *xy[known].T.round(3), values[known, s, 0])
+        rows = zip(*columns, strict=True)
+        write_table(f"{stem}_{s + 1}.csv", ("i", "j", "x", "y", "value"), rows)
+
+
+def export_traces(survey: Survey, grid: mpshm.Grid, values: np.ndarray, stem: Path) -> None:
     """One file a stack: SEG-Y with the headers of the observed traces, or else an array."""
     for s in range(len(survey.angles)):
-        path = folder / f"synthetic_{s + 1}.{'npy' if survey.headers is None else 'sgy'}"
+        path = f"{stem}_{s + 1}.{'npy' if survey.headers is None else 'sgy'}"
         if survey.headers is None:
             np.save(path, cubes(survey, grid, values)[s].astype(np.float32))
         else:
-            stack = np.reshape(values, survey.data.shape)[:, s]
+            stack = values[:, s]
             traces, start = on_one_axis(survey, stack, survey.start)
             write_segy(path, Traces(np.nan_to_num(traces), survey.dt, start), survey.headers)
 
 
 def decorrelation(survey: Survey, values: np.ndarray) -> np.ndarray:
     """`(traces, 1)`: one less the correlation with the observed trace, averaged over stacks."""
-    a, b = (
-        traces - traces.mean(axis=2, keepdims=True)
-        for traces in (survey.data, np.reshape(values, survey.data.shape))
-    )
+    a, b = (traces - traces.mean(axis=2, keepdims=True) for traces in (survey.data, values))
     aa, ab, bb = (np.einsum("tsn,tsn->ts", *pair) for pair in ((a, a), (a, b), (b, b)))
     # Two flat traces agree; a flat one has nothing in common with any other.
     floor = (1e-6 * survey.errors) ** 2
@@ -55,8 +81,8 @@ def decorrelation(survey: Survey, values: np.ndarray) -> np.ndarray:
 
 def local_residuals(survey: Survey, values: np.ndarray, times: np.ndarray | None) -> np.ndarray:
     """The root-mean-square residual, in errors, within a wavelet's duration of each cell."""
-    residuals = (np.reshape(values, survey.data.shape) - survey.data) / survey.errors[:, None]
-    squares = np.mean(residuals**2, axis=1)
+    residuals = (values - survey.data) / survey.errors[..., None]
+    squares = np.nanmean(residuals**2, axis=1)
     if times is None:
         return np.sqrt(squares.mean(axis=1, keepdims=True))
     squares = gaussian_filter1d(squares, survey.duration / survey.dt, truncate=3)

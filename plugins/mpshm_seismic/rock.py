@@ -1,6 +1,6 @@
 """The rock physics of a case: one law, or several that share the cells."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -10,7 +10,8 @@ from pydantic import BeforeValidator, ValidationInfo
 import mpshm
 from mpshm.numerics import Dual
 
-from .laws import LAWS, Cells, Elastic, Law
+from .laws import LAWS, Cells, Elastic, Frame, Law
+from .pores import STATE_ARGUMENTS
 from .user_law import UserLaw
 
 
@@ -43,11 +44,19 @@ Laws = Annotated[tuple[Law, ...], BeforeValidator(_laws)]
 
 
 class RockPhysics:
-    """Cell properties to `(vp, vs, density)`. With `shear`, the laws must give a `vs`."""
+    """Cell properties to `(vp, vs, density)`. With `shear`, the laws must give a `vs`.
 
-    def __init__(self, laws: Sequence[Law], shear: bool) -> None:
-        self.laws = laws
+    `fill` turns a simulator's states among the properties into what the laws read of them.
+    """
+
+    def __init__(
+        self, laws: Sequence[Law], shear: bool, fill: Callable[[Cells], Cells] | None = None
+    ) -> None:
+        self.laws, self._fill = laws, fill
         reads = [law.reads(shear) for law in laws]
+        if fill is not None:
+            _require_response(laws)
+            reads = [(_without_states(needs), _without_states(takes)) for needs, takes in reads]
         shares = [law.share for law in laws if law.share]
         self.needs = tuple(dict.fromkeys([n for needs, _ in reads for n in needs] + shares))
         self.names = tuple(dict.fromkeys([*self.needs, *(n for _, takes in reads for n in takes)]))
@@ -64,6 +73,7 @@ class RockPhysics:
         if above is not None:
             cells = {**cells, "sw": 1 - (1 - cells["sw"]) * above}
         with np.errstate(all="ignore"):  # callers refuse what is not finite, and say where
+            cells = cells if self._fill is None else self._fill(cells)
             vp, vs, density = rest = self.laws[0].elastic(cells)
             for law in self.laws[1:]:
                 share, other = cells[str(law.share)], law.elastic(cells)
@@ -72,16 +82,25 @@ class RockPhysics:
                 density = density + share * (other[2] - rest[2])
         return vp, vs, density
 
-    def pullback(
-        self, cells: Cells, above: Any, weights: Sequence[Any], names: Sequence[str]
-    ) -> dict[str, Any]:
-        """`d(weights . elastic) / d property` for `names`; a weight of None omits its quantity."""
+    def slopes(self, cells: Cells, above: Any, names: Sequence[str]) -> list[np.ndarray | None]:
+        """`(len(names), ...)` derivatives of vp, vs and density; None for one that is constant."""
         duals = Dual.variables({name: cells[name] for name in names})
-        gradient: Any = np.zeros((len(names), *np.shape(weights[0])))
-        for quantity, weight in zip(self.elastic({**cells, **duals}, above), weights, strict=True):
-            if isinstance(quantity, Dual) and weight is not None:
-                gradient += weight * quantity.slopes
-        return dict(zip(names, gradient, strict=True))
+        elastic = self.elastic({**cells, **duals}, above)
+        return [one.slopes if isinstance(one, Dual) else None for one in elastic]
+
+
+def _without_states(names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name for name in names if name not in STATE_ARGUMENTS)
+
+
+def _require_response(laws: Sequence[Law]) -> None:
+    own = [name for law in laws if isinstance(law, UserLaw) for name in sum(law.reads(False), ())]
+    if not (any(isinstance(law, Frame) for law in laws) or set(own) & set(STATE_ARGUMENTS)):
+        choices = ", ".join(name for name, law in LAWS.items() if issubclass(law, Frame))
+        raise mpshm.InputError(
+            "The seismic rock_physics responds to neither fluids nor pressure, so all dates would "
+            f"look alike. Choose from {choices}, or let your function read sw or pressure."
+        )
 
 
 class _Choice(mpshm.Settings):

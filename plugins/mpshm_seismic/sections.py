@@ -1,5 +1,7 @@
 """Observed, synthetic and residual sections, for the report."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -9,13 +11,14 @@ from .survey import Survey
 TITLES = ("Observed", "Synthetic", "Residual")
 
 
-def sections(survey: Survey, values: np.ndarray, times: np.ndarray, kind: str) -> dict[str, Figure]:
+def sections(
+    survey: Survey, synthetic: np.ndarray, times: np.ndarray, kind: str, labels: Sequence[str]
+) -> dict[str, Figure]:
     """A figure for the fullest and most central line in each direction, with a row a stack."""
-    synthetic = np.reshape(values, survey.data.shape)
     panels = (survey.data, synthetic, survey.data - synthetic)
     axes = [axis for axis in (0, 1) if np.ptp(survey.columns[:, axis])]
     if not axes:
-        return {f"Seismic {kind} at the only trace": _wiggles(survey, panels)}
+        return {f"Seismic {kind} at the only trace": _wiggles(survey, panels, labels)}
     figures = {}
     for along in axes:
         lines = survey.columns[:, 1 - along]
@@ -27,7 +30,7 @@ def sections(survey: Survey, values: np.ndarray, times: np.ndarray, kind: str) -
         traces = np.flatnonzero(whole | (lines == line))
         where = f"along {'ij'[along]}" + ("" if whole else f" at {'ji'[along]} = {line + 1}")
         caption = f"Seismic {kind} {where}; the lines mark the top and base of the grid"
-        figures[caption] = _section(survey, panels, times, traces, along)
+        figures[caption] = _section(survey, panels, times, traces, along, labels)
     return figures
 
 
@@ -37,6 +40,7 @@ def _section(
     times: np.ndarray,
     traces: np.ndarray,
     along: int,
+    labels: Sequence[str],
 ) -> Figure:
     places = survey.columns[traces, along] + 1
     stacks = len(survey.angles)
@@ -57,7 +61,7 @@ def _section(
             limits = {"vmin": middle - span, "vmax": middle + span}
             shown = ax.imshow(image.T, "RdBu_r", aspect="auto", extent=extent, **limits)
             ax.plot(places[order], 1000 * times[traces[order]][:, [0, -1]], "k", linewidth=0.5)
-            ax.set(title=title + _angle(survey, s), ylim=(base, top), facecolor="0.8")
+            ax.set(title=_titled(title, labels[s]), ylim=(base, top), facecolor="0.8")
             if title == TITLES[2] or (level and title == TITLES[1]):
                 figure.colorbar(shown, ax=ax)
         row[0].set_ylabel("Two-way time (ms)")
@@ -65,11 +69,11 @@ def _section(
     return figure
 
 
-def _angle(survey: Survey, stack: int) -> str:
-    return f", {survey.angles[stack]:g}°" if survey.angles.any() else ""
+def _titled(title: str, label: str) -> str:
+    return title + ("" if not label else f", {label}" if len(label) < 10 else f"\n{label}")
 
 
-def _wiggles(survey: Survey, panels: tuple[np.ndarray, ...]) -> Figure:
+def _wiggles(survey: Survey, panels: tuple[np.ndarray, ...], labels: Sequence[str]) -> Figure:
     stacks = len(survey.angles)
     figure = Figure(figsize=(1 + 3 * stacks, 5), layout="constrained")
     row = figure.subplots(1, stacks, sharey=True, squeeze=False)[0]
@@ -77,7 +81,7 @@ def _wiggles(survey: Survey, panels: tuple[np.ndarray, ...]) -> Figure:
     for s, ax in enumerate(row):
         for title, panel, colour in zip(TITLES, panels, ("k", "C3", "0.7"), strict=True):
             ax.plot(panel[0, s], times, color=colour, label=title)
-        ax.set_title(f"Stack {s + 1}{_angle(survey, s)}")
+        ax.set_title(_titled(f"Stack {s + 1}", labels[s]))
     row[0].set_ylabel("Two-way time (ms)")
     row[0].invert_yaxis()
     row[0].legend()

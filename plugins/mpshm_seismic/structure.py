@@ -1,6 +1,7 @@
 """The horizon and the cells under it, from numbers, arrays, files or the deck's corners."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -9,7 +10,14 @@ import numpy as np
 import mpshm
 from mpshm.formats import read_array, read_horizon
 
+from .rays import Rays, down_columns, through_cells
 from .settings import SeismicSettings
+
+
+def on_map(settings: SeismicSettings, grid: mpshm.Grid) -> mpshm.Grid:
+    """The grid, at the place that the `geometry` table gives it."""
+    origin, rotation = settings.geometry.origin, settings.geometry.rotation
+    return grid.placed_on_map(origin or grid.origin[:2], rotation) if origin or rotation else grid
 
 
 def horizon(
@@ -18,17 +26,15 @@ def horizon(
     settings: SeismicSettings,
     grid: mpshm.Grid,
     lines: np.ndarray | None = None,
+    key: str = "",
 ) -> np.ndarray:
-    """`(nx, ny)`: the grid's top, NaN where it is not known. `lines` are as `read_horizon`'s."""
+    """`(nx, ny)`, NaN where it is not known. `lines` are as `read_horizon`'s."""
     if isinstance(given, Path):
-        origin, rotation = settings.geometry.origin, settings.geometry.rotation
-        if origin or rotation:
-            grid = grid.placed_on_map(origin or grid.origin[:2], rotation)
-        return read_horizon(given, grid, kind, lines)
+        return read_horizon(given, on_map(settings, grid), kind, lines)
     surface = mpshm.Grid(grid.shape[:2])
     if np.ndim(given) == 1 and 1 in surface.shape[:2] and len(given) == max(surface.shape):
         given = np.reshape(given, surface.shape)
-    return surface.field(given, f"top_{kind}")[:, :, 0]
+    return surface.field(given, key or f"top_{kind}")[:, :, 0]
 
 
 def gap_error(key: str, given: Any, column: np.ndarray) -> mpshm.InputError:
@@ -39,29 +45,43 @@ def gap_error(key: str, given: Any, column: np.ndarray) -> mpshm.InputError:
     )
 
 
-def top_depths(
-    settings: SeismicSettings, grid: mpshm.Grid, columns: np.ndarray, lines: np.ndarray | None
-) -> np.ndarray:
-    """The depth of the grid's top at each of the `(n, 2)` columns, in the grid's unit."""
+def trace_rays(
+    settings: SeismicSettings,
+    grid: mpshm.Grid,
+    live: np.ndarray,
+    across: np.ndarray,
+    lines: np.ndarray | None = None,
+) -> Rays:
+    """Those of the `(nx, ny)` live columns; with smoothing, those of all active ones.
+
+    `across` is `(nx, ny, 2)`: each trace's place in its column, from 0 to 1 along i and j.
+    """
+    columns = np.argwhere(grid.active.any(axis=2) if settings.smoothing else live)
+    at = tuple(columns.T)
+    if settings.thickness is None and grid.corner_points is not None and not settings.in_depth:
+        rays = through_cells(grid, columns, across[at])
+    else:
+        rays = down_columns(grid, columns, across[at], _thicknesses(settings, grid, columns))
     if settings.top_depth is None:
-        if grid.corner_points is None:
-            return np.full(len(columns), grid.origin[2])
-        return grid.corner_points.layer_depths(columns)[:, 0, 0]
-    depths = horizon("depth", settings.top_depth, settings, grid, lines)[tuple(columns.T)]
+        return rays
+    depths = horizon("depth", settings.top_depth, settings, grid, lines)[at]
     if not np.isfinite(depths).all():
         raise gap_error("top_depth", settings.top_depth, columns[np.argmin(np.isfinite(depths))])
-    return depths
+    return replace(rays, top=depths)
 
 
-def thicknesses(settings: SeismicSettings, grid: mpshm.Grid, columns: np.ndarray) -> np.ndarray:
+def times_from_datum(settings: SeismicSettings, grid: mpshm.Grid, depths: np.ndarray) -> np.ndarray:
+    """The two-way times of these depths of the grid's top."""
+    datum = settings.datum
+    assert datum is not None
+    velocity = datum.velocity or getattr(settings.overburden, "vp", None)
+    if velocity is None:
+        raise mpshm.InputError("datum needs a velocity: that of the rock above the grid, in m/s.")
+    return datum.time + 2 * (depths - datum.depth) * grid.metres_per_unit / velocity
+
+
+def _thicknesses(settings: SeismicSettings, grid: mpshm.Grid, columns: np.ndarray) -> np.ndarray:
     """`(n, nz)`, in the grid's unit."""
-    # Data in depth have a sample for each layer, which makes the layers even.
-    in_depth = not settings.dt and not any(stack.is_segy for stack in settings.each_stack())
-    if settings.thickness is None and grid.corner_points is not None and not in_depth:
-        layers = grid.corner_points.layer_depths(columns)
-        # From top to top, so that a gap between layers still takes its time.
-        faces = np.c_[layers[:, :, 0], layers[:, -1, 1]]
-        return np.diff(np.maximum.accumulate(faces, axis=1), axis=1).round(9)
     given: Any = grid.cell_size[2] if settings.thickness is None else settings.thickness
     given = read_array(given, grid.shape) if isinstance(given, Path) else np.asarray(given, float)
     if given.ndim == 1:
@@ -74,26 +94,23 @@ def thicknesses(settings: SeismicSettings, grid: mpshm.Grid, columns: np.ndarray
     return values
 
 
+def grid_values(given: Any, grid: mpshm.Grid, name: str) -> np.ndarray:
+    """A number, an array or a grid file as `(nx, ny, nz)`, with a value in every active cell."""
+    values = grid.field(read_array(given, grid.shape) if isinstance(given, Path) else given, name)
+    for cell in np.argwhere(grid.active & ~np.isfinite(values))[:1] + 1:
+        raise mpshm.InputError(
+            f"The {name} has no value in active cell {tuple(cell.tolist())}; fill it."
+        )
+    return values
+
+
 def fixed_properties(
     settings: SeismicSettings, grid: mpshm.Grid, readable: Sequence[str]
 ) -> dict[str, np.ndarray]:
     """The table's own `properties`, each `(nx, ny, nz)`."""
-    fixed = {}
-    for name, given in settings.properties.items():
-        if name not in readable:
-            raise mpshm.InputError(
-                f"properties gives {name}, but the rock_physics reads only {', '.join(readable)}."
-            )
-        values = read_array(given, grid.shape) if isinstance(given, Path) else given
-        fixed[name] = grid.field(values, f"{name} in properties")
-        for cell in np.argwhere(grid.active & ~np.isfinite(fixed[name]))[:1] + 1:
-            raise mpshm.InputError(
-                f"properties gives no {name} in active cell {tuple(cell.tolist())}; fill it."
-            )
-    return fixed
-
-
-def above_contact(contact: float, tops: np.ndarray, thickness: np.ndarray) -> np.ndarray:
-    """Each cell's share above the contact."""
-    under = tops[:, None] + np.cumsum(thickness, axis=1) - contact
-    return 1 - np.clip(under / np.maximum(thickness, 1e-12), 0, 1)
+    for name in settings.properties.keys() - set(readable):
+        raise mpshm.InputError(
+            f"properties gives {name}, but the rock_physics reads only {', '.join(readable)}."
+        )
+    given = settings.properties
+    return {name: grid_values(given[name], grid, f"{name} in properties") for name in given}

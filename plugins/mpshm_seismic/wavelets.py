@@ -72,13 +72,15 @@ def from_samples(
     return Wavelet(start + dt * np.arange(-3, len(samples) + 3), np.pad(samples, 3))
 
 
-def from_file(path: Path, dt: float) -> Wavelet:
+def from_file(path: Path, dt: float | None) -> Wavelet:
     """Amplitudes at the data's interval, or rows of time (s or ms) and amplitude."""
     rows, unit = (read_npy(path), None) if path.suffix.lower() == ".npy" else _read_rows(path)
     rows = rows[:, None] if rows.ndim == 1 else rows
     if rows.ndim != 2 or rows.shape[1] > 2 or len(rows) < 3:
         raise mpshm.InputError(f"{path}: give three or more rows of amplitude, or time, amplitude.")
     if rows.shape[1] == 1:
+        if dt is None:
+            raise mpshm.InputError(f"{path} has no times; add a time column, or give dt.")
         return from_samples(rows[:, 0], dt, what=f"The wavelet in {path}")
     times, amplitudes = rows.T
     step = (times[-1] - times[0]) / (len(times) - 1)

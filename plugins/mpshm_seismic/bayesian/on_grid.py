@@ -26,20 +26,27 @@ def soft_data(case: "mpshm.Case") -> np.ndarray:
     """
     inversion = _Inversion(case)
     shares, survey = inversion.shares, inversion.model.survey
-    result = np.ones((len(shares), *case.geology.grid.shape)) * shares[:, None, None, None]
+    rays = survey.rays[survey.at]
+    along = np.empty((len(shares), *rays.cells.shape))
     # Traces whose zones begin at the same samples share one inverse operator.
     layouts, which = np.unique(inversion.zones(), axis=0, return_inverse=True)
     for number, zones in enumerate(layouts):
         traces = np.flatnonzero(which.ravel() == number)
-        result[:, *survey.columns[traces].T] = inversion.in_depth(traces, zones)
-    return result
+        along[:, traces] = inversion.in_depth(traces, zones)
+    grid = case.geology.grid
+    return np.array(
+        [rays.on_grid(one, grid, share) for one, share in zip(along, shares, strict=True)]
+    )
 
 
 class _Inversion:
     def __init__(self, case: "mpshm.Case") -> None:
         models = [term.model for term in case.terms if isinstance(term.model, SeismicModel)]
+        models = [model for model in models if not (model.state_days or model.has_maps)]
         if len(models) != 1 or models[0].settings.band:
-            raise mpshm.InputError("soft_data needs a case with one seismic table, of amplitudes.")
+            raise mpshm.InputError(
+                "soft_data needs a case with one table of static seismic traces, of amplitudes."
+            )
         if getattr(case, "geology", None) is None or not models[0].earth.rocks:
             raise mpshm.InputError("soft_data needs facies that give what the rock_physics reads.")
         self.model, self.shares = models[0], case.geology.proportions()
@@ -49,12 +56,13 @@ class _Inversion:
         exact = SMALLEST_SD**2 * np.eye(3)
         priors.append(priors[UPPER] if earth.over is None else (np.log(earth.over), exact))
         self._means, self._covariances = map(np.array, zip(*priors, strict=True))
-        self._above = np.ones(earth.metres.shape) if earth.above is None else earth.above
+        self._metres = earth.metres[survey.at]
+        self._above = np.ones(self._metres.shape) if earth.above is None else earth.above[survey.at]
         self._speed = self.model.settings.velocity or np.exp(self._means[UPPER, 0])
         # Log sample n lies between the trace's samples n - 1 and n.
         self._tops = (survey.top - survey.start) / survey.dt + 0.5
         ranges = case.geology.variogram.ranges if case.geology.variogram else ()
-        cell_time = 2 * earth.metres.mean() / self._speed
+        cell_time = 2 * self._metres.mean() / self._speed
         self._memory = ranges[2] * cell_time if len(ranges) == 3 else survey.duration
         self._errors = np.maximum(survey.errors, LEAST_ERROR * survey.data.std(axis=(0, 2)))
         half = ceil(max(np.abs(one.times).max() for one in survey.wavelets) / survey.dt)
@@ -64,14 +72,14 @@ class _Inversion:
         """The zone of each log sample of each trace."""
         survey = self.model.survey
         below_top = np.arange(survey.data.shape[2] + 1) - self._tops[:, None]
-        column = np.sum(self._above * self.model.earth.metres, axis=1)
+        column = np.sum(self._above * self._metres, axis=1)
         contact = np.where(self._above[:, -1] < 1, 2 * column / (self._speed * survey.dt), np.inf)
         return np.select(
             [below_top < -0.5, below_top > contact[:, None]], [OVERBURDEN, LOWER], UPPER
         )
 
     def in_depth(self, traces: np.ndarray, zones: np.ndarray) -> np.ndarray:
-        """`(facies, traces, nz)` probabilities."""
+        """`(facies, traces, cells)` probabilities."""
         posterior = self._invert(traces, zones)
         upper, lower = (facies_probability(posterior, one, self.shares) for one in self._examples)
         in_time = np.where(zones == LOWER, lower, upper)
@@ -98,7 +106,7 @@ class _Inversion:
 
     def _cell_samples(self, trace: int, vp: np.ndarray) -> np.ndarray:
         """Where each cell's centre lies among the log samples."""
-        heights, dt = self.model.earth.metres[trace], self.model.survey.dt
+        heights, dt = self._metres[trace], self.model.survey.dt
         if self.model.settings.velocity:
             vp = np.full(len(vp), self.model.settings.velocity)
         samples = self._tops[trace] + np.arange(ceil(2 * heights.sum() / (vp.min() * dt)) + 2)

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 
 import mpshm
-import mpshm_seismic.model
+import mpshm_seismic.run
 from mpshm.model.corner_points import CornerPoints
 from mpshm_seismic import elastic_properties
 
@@ -193,7 +193,7 @@ def test_blocks_and_threads_change_nothing(monkeypatch):
         return np.append(response.values, response.pullback(response.values)["poro"])
 
     whole = run()
-    monkeypatch.setattr(mpshm_seismic.model, "BLOCK_CELLS", 4 * SHAPE[2])
+    monkeypatch.setattr(mpshm_seismic.run, "BLOCK_CELLS", 4 * SHAPE[2])
     monkeypatch.setattr(numba, "get_num_threads", lambda: 3)
     assert np.array_equal(run(), whole)
 
