@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from mpshm.deck import SaturationFunctions
 from mpshm_streamline.arrays import Array
@@ -80,7 +79,8 @@ def _mean(bounds: Array, x: Array, y: Array) -> Array:
     """That of a table, which may have steps and is level past its ends, between `(2, n)` bounds."""
     values, inside = np.interp(bounds, x, y), bounds.clip(x[0], x[-1])
     row = (np.searchsorted(x, inside, side="right") - 1).clip(0, len(x) - 2)
-    areas = cumulative_trapezoid(y, x, initial=0)[row]
+    # Importing scipy.integrate for this sum would double the time that a worker takes to start.
+    areas = np.r_[0, np.cumsum(np.diff(x) * (y[1:] + y[:-1]) / 2)][row]
     areas += (inside - x[row]) * (y[row] + values) / 2 + (bounds - inside) * values
     widths = bounds[1] - bounds[0]
     return np.divide(areas[1] - areas[0], widths, out=values[0], where=values[0] != values[1])

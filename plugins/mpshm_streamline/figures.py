@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from mpshm_streamline.arrays import Array
 from mpshm_streamline.lines import Bundle, trace_bundles
@@ -52,7 +53,9 @@ def _map(
     logs = np.ma.masked_array(np.log10(np.maximum(permx, 1e-6)), ~grid.active).mean(axis=hidden)
     edges = (np.arange(grid.shape[axis] + 1) + 0.5 for axis in shown)
     image = axes.pcolormesh(*edges, 10**logs.T, norm="log", cmap="Greys", alpha=0.3)
-    figure.colorbar(image, label="PERMX (mD), geometric mean along the view", shrink=0.8)
+    bar = figure.colorbar(image, label="PERMX (mD), geometric mean along the view", shrink=0.8)
+    # Plain numbers: typesetting powers of ten takes longer than all the rest of the figure.
+    bar.formatter, bar.minorformatter = LogFormatter(), LogFormatter()
     for bundle in bundles:
         points = [line.points[:, shown] + 0.5 for line in bundle.lines]
         axes.add_collection(

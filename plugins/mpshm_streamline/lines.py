@@ -1,17 +1,14 @@
 """Whole streamlines, traced by Pollock's method from the producers back to the injectors."""
 
 from dataclasses import dataclass
-from math import expm1, inf, log1p
 
 import numpy as np
 
-from mpshm_streamline.arrays import Array
+from mpshm_streamline.arrays import Array, inlined, kernel
 from mpshm_streamline.mesh import Mesh
 from mpshm_streamline.state import Field
 
 _LINES, _FEWEST_PER_WELL = 500, 25
-_MOST_GROWTH = 700.0
-"""The exponential of more overflows."""
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -56,7 +53,7 @@ class Tracer:
 
     def __init__(self, mesh: Mesh, flux: Array, is_source: Array) -> None:
         self._shape, self._is_source = mesh.deck.grid.shape, is_source
-        self._corner = mesh.places
+        self._corner = np.ascontiguousarray(mesh.places)
         # By cell, axis and end. Speeds are reversed, to run upstream.
         self._speeds = np.zeros((mesh.size, 3, 2))
         self._next = np.full((mesh.size, 3, 2), -1)
@@ -86,33 +83,52 @@ class Tracer:
 
     def trace(self, cell: int, axis: int, end: int, place: Array) -> Line:
         """The line that enters a cell at this place, in its unit cube, on that end of that axis."""
-        # Plain floats: numpy is slow on three numbers.
-        cells, points, at = [], [], place.tolist()
-        for _ in range(4 * sum(self._shape)):
-            cell, at[axis] = self._next.item(cell, axis, end), 1 - end
-            cells.append(cell)
-            points.append(at)
-            moves = [
-                (x, low + (high - low) * x, low, high)
-                for x, (low, high) in zip(at, self._speeds[cell].tolist(), strict=True)
-            ]
-            flights = [_time_to_leave(*move) for move in moves]
-            axis = flights.index(flight := min(flights))
-            if self._is_source[cell] or flight == inf:
-                break
-            at, end = [_place_after(flight, *move) for move in moves], int(moves[axis][1] > 0)
-        return Line(self._corner[cells] + np.array(points), cell)
+        points = np.empty((4 * sum(self._shape), 3))
+        grid = self._next, self._speeds, self._corner, self._is_source
+        count, source = _follow(*grid, cell, axis, end, place, points)
+        return Line(points[:count].copy(), source)
 
 
-def _time_to_leave(place: float, speed: float, low: float, high: float) -> float:
-    """Pollock's, along one axis of the unit cube, whose ends have the speeds `low` and `high`."""
-    last, way = (high, 1 - place) if speed > 0 else (low, -place)
-    if speed * last <= 0 or (rise := last / speed - 1) <= -1:
-        return inf
-    return way / speed * (log1p(rise) / rise if rise else 1.0)
+@kernel
+def _follow(
+    neighbours: Array,
+    speeds: Array,
+    corner: Array,
+    is_source: Array,
+    cell: int,
+    axis: int,
+    end: int,
+    place: Array,
+    points: Array,
+) -> tuple[int, int]:
+    """Fill `points`, and return their number and the last cell."""
+    for count in range(len(points)):
+        cell, place[axis], flight = neighbours[cell, axis, end], 1 - end, np.inf
+        for a in range(3):
+            points[count, a] = corner[cell, a] + place[a]
+            time, leaves_by = _exit(place[a], speeds[cell, a, 0], speeds[cell, a, 1])
+            if time < flight:
+                flight, axis, end = time, a, leaves_by
+        if is_source[cell] or flight == np.inf:
+            return count + 1, cell
+        for a in range(3):
+            place[a] = _place_after(flight, place[a], speeds[cell, a, 0], speeds[cell, a, 1])
+    return len(points), cell
 
 
-def _place_after(time: float, place: float, speed: float, low: float, high: float) -> float:
-    growth = min((high - low) * time, _MOST_GROWTH)
-    moved = speed * time * (expm1(growth) / growth if growth else 1.0)
+@inlined
+def _exit(place: float, low: float, high: float) -> tuple[float, int]:
+    """When, and by which end, a line leaves along an axis whose ends have these speeds."""
+    speed = low + (high - low) * place
+    end, last = (1, high) if speed > 0 else (0, low)
+    if speed * last <= 0:
+        return np.inf, end
+    rise = last / speed - 1
+    return (end - place) / speed * (np.log1p(rise) / rise if rise else 1.0), end
+
+
+@inlined
+def _place_after(time: float, place: float, low: float, high: float) -> float:
+    speed, growth = low + (high - low) * place, (high - low) * time
+    moved = speed * time * (np.expm1(growth) / growth if growth and speed else 1.0)
     return min(max(place + moved, 0.0), 1.0)

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mpshm.deck import ObservedDeck
+from mpshm.deck import Deck, ObservedDeck
 from mpshm_streamline.arrays import Array
 from mpshm_streamline.liquids import Liquids
 from mpshm_streamline.placeholders import days_with_placeholders
@@ -47,6 +47,7 @@ def plan(bound: ObservedDeck, wells: Wells, liquids: Liquids) -> list[Stage]:
     changes = [
         a != b or day in marked for day, (a, b) in zip(ends[:-1], pairwise(in_force), strict=True)
     ]
+    lagging = _has_gas_in_voidage(bound.deck)
     stages: list[Stage] = []
     since, start = 0, 0.0
     for n, day in enumerate(ends):
@@ -56,6 +57,8 @@ def plan(bound: ObservedDeck, wells: Wells, liquids: Liquids) -> list[Stage]:
             or day == horizon
             or changes[n]
             or any(abs(day - other) < 0.5 / DAY for other in surveyed)
+            # Such targets follow the pressure a solve late, and that changes fastest at first.
+            or (lagging and elapsed >= _ROUNDING * start and start < longest)
             # Mobility changes fastest at first, around the injectors.
             or elapsed >= _ROUNDING * np.clip(start / 3, longest / 5, longest)
             or (elapsed >= longest / 4 and np.isclose(observed, day).any())
@@ -72,6 +75,12 @@ def plan(bound: ObservedDeck, wells: Wells, liquids: Liquids) -> list[Stage]:
         stages.append(Stage(day, steps, elapsed * DAY, stages[-1].controls))
         since, start = n + 1, day
     return stages
+
+
+def _has_gas_in_voidage(deck: Deck) -> bool:
+    """Whether free gas may count in a well's RESV target."""
+    wells = (well for period in deck.periods for well in period.wells.values())
+    return "gas" in deck.phases and any(w.history and w.control == "RESV" for w in wells)
 
 
 def _alike(stage: Stage, before: Stage) -> bool:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from mpshm_streamline.arrays import Array, aligned_zeros
+from mpshm_streamline.arrays import LINE_BYTES, Array, aligned_zeros
 from mpshm_streamline.lanes import zero_rows
 from mpshm_streamline.mesh import RockCoefficients
 from mpshm_streamline.pressure_adjoint import PressureAdjoint
@@ -19,8 +19,12 @@ from mpshm_streamline.state import Adjoint, Workspace
 from mpshm_streamline.transport_adjoint import TransportAdjoint
 from mpshm_streamline.well_adjoint import amplification
 
-SINGLE_AMPLIFICATION = 1e4
-"""Single precision serves where the wells' controls magnify rounding no more than this."""
+SINGLE_AMPLIFICATION = 200
+"""Single precision serves where the wells' controls magnify rounding no more than this.
+A row of a Jacobian is then good to about a thousandth."""
+_PIECE_BYTES = 30_000_000
+"""Batches are allocated together up to this much. glibc then reuses the memory for the next sweep,
+while it returns smaller and larger pieces to the system."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ def sweep(
 ) -> list[Adjoint]:
     """Each batch's derivatives by the rock; by the pore volumes only if `volumes`."""
     dtype, cholesky = batches[0].seeds.dtype, simulator.pressure.cholesky
-    bars = [_blank(simulator, dtype, volumes) for _ in batches]
+    bars = _blanks(simulator, dtype, volumes, len(batches))
     work = _workspace(simulator, dtype)
     factor, values = None, None
     for n in reversed(range(max(batch.last_stage for batch in batches) + 1)):
@@ -81,12 +85,15 @@ def sweep(
     return bars
 
 
-def _blank(simulator: Simulator, dtype: DTypeLike, volumes: bool) -> Adjoint:
+def _blanks(simulator: Simulator, dtype: DTypeLike, volumes: bool, batches: int) -> list[Adjoint]:
     mesh, pressure = simulator.mesh, simulator.pressure
     cells, faces, sources = mesh.size, len(mesh.pairs), len(pressure.source_cells)
     rock = cells * volumes, faces, len(mesh.perforated)
     counts = *rock, cells, cells, pressure.influx.count, faces, sources, faces, cells
-    return Adjoint(*np.split(zero_rows(sum(counts), dtype), np.cumsum(counts[:-1])))
+    most, pieces = max(_PIECE_BYTES // (LINE_BYTES * sum(counts)), 1), []
+    for count in np.diff([*range(0, batches, most), batches]):
+        pieces += np.split(zero_rows(count * sum(counts), dtype), count)
+    return [Adjoint(*np.split(piece, np.cumsum(counts[:-1]))) for piece in pieces]
 
 
 def _workspace(simulator: Simulator, dtype: DTypeLike) -> Workspace:

@@ -132,7 +132,7 @@ def trace_tubes(flows: Array, stirred: Array, room: Array) -> Array:
     return tubes.reshape(len(flows), 3, 4)
 
 
-@kernel
+@inlined
 def differentiate_tubes(flows: Array, stirred: Array, c: int, room: Array) -> None:
     """Leave in `room[4 * a + b, j]` a tube's slopes by cell c's six flows, good to seven digits."""
     rows, units = lanes(room), lanes(_UNITS)

@@ -35,7 +35,8 @@ def test_every_key_follows_flow(tmp_path, name):
     )
     errors = floods.errors(ours, flows)
     for key, error in errors.items():
-        # With every well on a rate, the level of pressure sums up small errors in voidage.
+        # With every well on a rate, the level of pressure sums up small errors in voidage: here
+        # it ends 16 bar low, which is 0.06% of the water injected, over the compressibility.
         assert error < (0.25 if "BHP" in key and name == "history wells" else 0.15), key
     assert np.median(list(errors.values())) < 0.03, errors
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mpshm
-from mpshm_streamline import derivatives, simulator
+from mpshm_streamline import derivatives, simulator, sweep
 from tests.plugins.mpshm_streamline import floods
 
 
@@ -32,6 +32,40 @@ def test_pullbacks_agree_with_the_jacobian_however_the_work_is_split(tmp_path, m
         np.testing.assert_allclose(rows, expected, atol=close)
         np.testing.assert_allclose(response.pullback(weights[0])[name], expected[0], atol=close)
         assert not rows[:, ~model.grid.active].any()
+
+
+def row_gaps(ours, exact):
+    """Each row's difference, as a share of its size; for the rows that are not all but zero."""
+    gaps, sizes = (np.linalg.norm(x.reshape(len(x), -1), axis=1) for x in (ours - exact, exact))
+    kept = sizes > 1e-6 * np.median(sizes)
+    return gaps[kept] / sizes[kept]
+
+
+def test_single_precision_holds_at_a_high_contrast(tmp_path, monkeypatch):
+    model = floods.build(tmp_path, keys=("WOPR:P1", "WWPR:P2", "WWIR:I2"))
+    permx = np.where(np.random.default_rng(4).random(floods.SHAPE) < 0.6, 0.01, 2000)
+    single = model.simulate({"permx": permx}).jacobian()["permx"]
+    monkeypatch.setattr(sweep, "SINGLE_AMPLIFICATION", -1)
+    double = model.simulate({"permx": permx}).jacobian()["permx"]
+    assert 0 < row_gaps(single * permx, double * permx).max() < 2e-3
+
+
+def test_gradients_hold_where_next_to_nothing_fixes_the_level_of_pressure(tmp_path):
+    """Every well is on a rate, and the fluids are all but incompressible."""
+    wells = "WCONINJE\n'I*' WATER OPEN RESV 1* 50 1e4 /\n/\nWCONPROD\n'P*' OPEN RESV 4* 50 1 /\n/\n"
+    text = floods.deck_text(f"{wells}TSTEP\n20*30 /")
+    for compressibility in ("8e-5", "4e-5", "5e-5"):
+        text = text.replace(f" {compressibility} ", " 1e-6 ")
+    model = floods.build(tmp_path, text, keys=("WBHP:P1", "WBHP:I2"))
+    floods.assert_jacobian_is_exact(model, fields("permx"), step=1e-4)
+
+
+def test_rows_of_a_dry_well_s_water_take_no_sweep(tmp_path, monkeypatch):
+    model = floods.build(tmp_path, keys=["WWPR:P1"], days=[30])
+    response = model.simulate({"permx": np.full(floods.SHAPE, 0.5)})
+    monkeypatch.delattr(derivatives, "sweep")
+    assert not response.values.any()
+    assert not response.jacobian()["permx"].any()
 
 
 def test_values_have_no_noise_that_matters(tmp_path):

@@ -119,8 +119,7 @@ def test_values_follow_flow_and_gradients_are_exact(tmp_path, case):
     text, keys = CASES[case]
     proxy, flow = (floods.build(tmp_path, text, name, keys) for name in ("streamline", "flow"))
     errors = floods.errors(*(floods.by_key(m, m.evaluate(CELLS).values) for m in (proxy, flow)))
-    # Pressure falls 46 bar in that deck's first month, and the gas's volume follows a solve late.
-    assert max(errors.values()) < (0.2 if "RESV" in case else 0.15), errors
+    assert max(errors.values()) < 0.15, errors
     assert np.median(list(errors.values())) < 0.03, errors
     floods.assert_jacobian_is_exact(proxy, CELLS)
 
