@@ -1,27 +1,23 @@
-"""Time and size of the report for large runs, made with the tests' cost-free forward models."""
+"""Time and size of the report for made-up runs of 100 members and 100 wells."""
 
 import tempfile
+import time
 from pathlib import Path
 
-import mpshm
-from benchmarks.harness import print_table, timed
+from benchmarks.harness import print_table
+from mpshm.model.arrays import size_text
 from mpshm.study.report import write_report
-from tests.study.report import runs
+from tests.study.report import field
 
 
-def measure(title: str, wells: int, samples: int, members: int) -> tuple[str, float, float]:
-    model = runs.Wells((60, 60, 7), [f"P{number}" for number in range(wells)])
-    seismic = [runs.Samples(model.grid, samples)] if samples else []
+def measure(shape: tuple[int, int, int], dates: int) -> tuple[str, int, float, float]:
     with tempfile.TemporaryDirectory() as folder:
-        runs.run(Path(folder), model, more_data=seismic, members=members)
-        path, seconds = timed(write_report, mpshm.load_result(folder))
-        return title, seconds, path.stat().st_size / 1e6
+        result = field.store(Path(folder), shape, dates=dates)
+        began = time.process_time()
+        size = write_report(result).stat().st_size
+        return size_text(shape), dates, time.process_time() - began, size / 1e6
 
 
 if __name__ == "__main__":
-    sizes = [
-        ("1 member, 12 wells", 12, 0, 1),
-        ("1 member, 200 wells, a million samples", 200, 1_000_000, 1),
-        ("100 members, 200 wells", 200, 0, 100),
-    ]
-    print_table(["Run on 60x60x7 cells", "Seconds", "MB"], (measure(*size) for size in sizes))
+    sizes = [((40, 40, 50), 120), ((100, 100, 50), 600)]
+    print_table(["Cells", "Report dates", "Processor s", "MB"], (measure(*one) for one in sizes))

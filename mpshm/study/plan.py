@@ -12,7 +12,12 @@ from mpshm.priors.distributions import Distribution
 from mpshm.study.fingerprints import fingerprints
 from mpshm.study.running.job import Job
 from mpshm.study.store import layout
-from mpshm.study.store.description import describe_geology, describe_grid, describe_term
+from mpshm.study.store.description import (
+    describe_corner_points,
+    describe_geology,
+    describe_grid,
+    describe_term,
+)
 from mpshm.study.store.kept_deck import KeptDeck
 
 PRIOR_ALONE = "prior"
@@ -42,8 +47,11 @@ class Plan:
     @cached_property
     def description(self) -> dict[str, Any]:
         job = self.job
+        dates = (term.model.start_date for term in job.terms)
         return describe_geology(job.geology) | {
             "grid": describe_grid(job.grid),
+            "corner_points": describe_corner_points(job.grid),
+            "start_date": next((date.isoformat() for date in dates if date), None),
             "fields": [name for prior in self.fields for name in prior.properties],
             "title": self.title,
             "version": version("mpshm"),

@@ -1,5 +1,6 @@
 """A stored run, read back. It needs none of the case's inputs."""
 
+from datetime import datetime
 from functools import cached_property
 from math import inf
 from pathlib import Path
@@ -10,12 +11,11 @@ import numpy as np
 from mpshm.model.arrays import UNKNOWN, Array
 from mpshm.model.errors import InputError, SimulationError
 from mpshm.model.facies import FaciesSet
-from mpshm.model.grid import Grid
 from mpshm.study import summaries
 from mpshm.study.member import Member
 from mpshm.study.morphology import Comparison, compare, warnings_of
 from mpshm.study.store import layout
-from mpshm.study.store.description import restore_data_set, restore_facies
+from mpshm.study.store.description import restore_data_set, restore_facies, restore_grid
 from mpshm.study.store.packing import unpack
 
 
@@ -32,7 +32,10 @@ class Result:
         self.method: str = case["method"]
         self.seed: int = case["seed"]
         self.settings: dict[str, Any] = case["settings"]
-        self.grid = Grid(**case["grid"])
+        self.grid = restore_grid(case)
+        start = case.get("start_date")
+        self.start_date = datetime.fromisoformat(start) if start else None
+        """The date of day 0, where a deck gave one."""
         self.has_facies = bool(case["facies"])
         self.fields: tuple[str, ...] = tuple(case.get("fields", ()))
         """The continuous properties that were matched."""

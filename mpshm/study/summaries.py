@@ -40,14 +40,21 @@ class Forecast:
 class Moments:
     """The `mean` and the standard deviation `sd` of some arrays, taken one at a time."""
 
-    def __init__(self, arrays: Iterable[Array]) -> None:
-        self.mean = squares = np.zeros(())
-        count = 0
-        for count, values in enumerate(arrays, 1):
-            departure = values - self.mean
-            self.mean = self.mean + departure / count
-            squares = squares + departure * (values - self.mean)
-        self.sd = np.sqrt(np.maximum(squares, 0) / max(count - 1, 1))
+    def __init__(self, arrays: Iterable[Array] = ()) -> None:
+        self.count = 0
+        self.mean = self._squares = np.zeros(())
+        for values in arrays:
+            self.add(values)
+
+    def add(self, values: Array) -> None:
+        self.count += 1
+        departure = values - self.mean
+        self.mean = self.mean + departure / self.count
+        self._squares = self._squares + departure * (values - self.mean)
+
+    @property
+    def sd(self) -> Array:
+        return np.sqrt(np.maximum(self._squares, 0) / max(self.count - 1, 1))
 
 
 def facies_counts(models: Iterable[Array], codes: Array) -> Array:
@@ -73,10 +80,15 @@ def forecasts(members: Sequence[Mapping[str, Curve]]) -> dict[str, Forecast]:
 
 def forecast(curves: Sequence[Curve]) -> Forecast:
     """Members take different time steps, so use the days they share: the report steps."""
-    own_days = [np.round(np.asarray(curve.days, float), DAY_DECIMALS) for curve in curves]
-    days = reduce(np.intersect1d, own_days)
-    if len(days) < 2:
-        days = reduce(np.union1d, own_days)
-    values = [np.interp(days, own, c.values) for own, c in zip(own_days, curves, strict=True)]
+    days = np.round(np.asarray(curves[0].days, float), DAY_DECIMALS)
+    values = [curve.values for curve in curves]
+    if np.any(np.diff(days) <= 0) or not all(
+        np.array_equal(c.days, curves[0].days) for c in curves
+    ):
+        own_days = [np.round(np.asarray(curve.days, float), DAY_DECIMALS) for curve in curves]
+        days = reduce(np.intersect1d, own_days)
+        if len(days) < 2:
+            days = reduce(np.union1d, own_days)
+        values = [np.interp(days, own, c.values) for own, c in zip(own_days, curves, strict=True)]
     p90, p50, p10 = np.quantile(values, QUANTILES, axis=0)
     return Forecast(days, p90, p50, p10, curves[0].unit)

@@ -69,4 +69,4 @@ def test_an_ensemble_prior_with_and_without_stored_measures(tmp_path):
         del summary["morphology"]
         path.write_text(json.dumps(summary))
     page = write_report(mpshm.load_result(tmp_path)).read_text(encoding="utf-8")
-    assert 'id="properties"' in page and 'id="geology"' not in page
+    assert 'id="rock"' in page and 'id="geology"' not in page

@@ -1,4 +1,4 @@
-"""The report of a stored run: one HTML file, with no script and no outside resource."""
+"""The report of a stored run: one HTML file that needs no outside resource."""
 
 from mpshm.study.report.page import write_report
 

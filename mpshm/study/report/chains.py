@@ -20,15 +20,6 @@ _LEAST_SAMPLES = 100
 def posterior(result: Result, pooled: Pooled) -> Iterator[Group]:
     yield _diagnostics(result, pooled)
     yield _traces(result)
-    layers = dict(geology.probabilities(result, pooled.probability))
-    for name, mean in pooled.means.items():
-        title = geology.property_title(name)
-        layers[f"Mean of {title}"] = geology.ranged(result, f"mean of {title}", mean)
-        layers[f"Variance of {title}"] = geology.ranged(
-            result, f"variance of {title}", pooled.variances[name], "magma"
-        )
-    text = "Over every state of every chain after its burn-in."
-    yield from geology.map_groups(result, "Probability, mean and variance", text, layers)
     kept = spread(len(pooled.snapshots), MAX_SNAPSHOTS)
     snapshots, chains = pooled.snapshots[kept], pooled.chain_of_snapshot[kept]
     if len(snapshots) > 2:
@@ -40,6 +31,17 @@ def posterior(result: Result, pooled: Pooled) -> Iterator[Group]:
     if result.reference is not None and len(snapshots):
         shares = confusion_matrix(result.reference, snapshots, result.facies.codes)
         yield geology.confusion(result, shares, f"{len(snapshots)} samples")
+
+
+def doubt(pooled: Pooled) -> str:
+    """A sentence if the chains are too short, and otherwise empty."""
+    size = pooled.effective_sample_size or 0
+    if (pooled.r_hat or 1) <= _GREATEST_R_HAT and size >= _LEAST_SAMPLES:
+        return ""
+    return (
+        f"This run has an R-hat above {_GREATEST_R_HAT} or under {_LEAST_SAMPLES} effective "
+        "samples: run it longer before relying on its maps."
+    )
 
 
 def _diagnostics(result: Result, pooled: Pooled) -> Group:
@@ -54,12 +56,7 @@ def _diagnostics(result: Result, pooled: Pooled) -> Group:
         "R-hat and the effective sample size are those of the data misfit. R-hat is near 1 where "
         "the chains, and the halves of each, agree."
     )
-    size = pooled.effective_sample_size or 0
-    if (pooled.r_hat or 1) > _GREATEST_R_HAT or size < _LEAST_SAMPLES:
-        text += (
-            f" This run has an R-hat above {_GREATEST_R_HAT} or under {_LEAST_SAMPLES} effective "
-            "samples: run it longer before relying on its maps."
-        )
+    text += f" {doubt(pooled)}"
     header = ["Chain", "Acceptance rate", "R-hat", "Effective sample size"]
     return Group(text=text, table=Table(header, rows))
 

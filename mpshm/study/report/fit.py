@@ -11,6 +11,7 @@ from mpshm.study.report.parts import Group, Key, Picture, Table, number, png_sou
 from mpshm.study.result import Result
 
 MAX_POINTS = 1500
+MAX_FIGURE_BYTES = 2_500_000
 _RESIDUAL_EDGES = np.linspace(-5, 5, 21)
 
 
@@ -36,9 +37,9 @@ def data_sets(result: Result) -> Iterator[Group]:
     charts = []
     for one, fit in fits:
         charts.append(_cross_plot(one.model, one.observations.values, fit.values))
-        charts.append(_residuals(one.model, one.observations.residuals(fit.values)))
-    yield Group(table=Table(header, rows))
-    legend = [Key(f"member {result.best.name}", "best"), Key("ideal", "limit")]
+        charts.append(_residuals(one.model, one.observations.whitened(fit.values)))
+    yield Group(text=f"Of the best member, {result.best.name}.", table=Table(header, rows))
+    legend = [Key(f"member {result.best.name}", "series0"), Key("ideal", "limit")]
     yield Group(legend=legend, panels=charts, size="large")
 
 
@@ -60,7 +61,7 @@ def _residuals(model: str, residuals: Array) -> Chart:
     counts = np.histogram(np.clip(residuals, edges[0], edges[-1]), edges)[0]
     steps = np.repeat(edges, 2)
     marks = [
-        Mark("line", "best", steps, np.r_[0, np.repeat(counts, 2), 0]),
+        Mark("line", "series0", steps, np.r_[0, np.repeat(counts, 2), 0]),
         Mark("line", "limit", (edges[1:] + edges[:-1]) / 2, len(residuals) * np.diff(ndtr(edges))),
     ]
     beyond = int(np.sum(np.abs(residuals) > edges[-1]))
@@ -69,11 +70,15 @@ def _residuals(model: str, residuals: Array) -> Chart:
 
 
 def plugin_figures(result: Result) -> Iterator[Group]:
-    pictures = []
+    pictures, room = [], MAX_FIGURE_BYTES
     for caption, path in result.best.figures.items():
-        if path.is_file():
-            pictures.append(Picture("picture", caption, "", png_source(path.read_bytes())))
-        else:
+        if not path.is_file():
             yield Group(caption, f"Its file, {path.name}, is missing from the run's folder.")
+        elif (size := path.stat().st_size) > room:
+            place = path.relative_to(result.folder)
+            yield Group(caption, f"Left out to keep this file small; see {place} in the run.")
+        else:
+            room -= size
+            pictures.append(Picture("picture", caption, "", png_source(path.read_bytes())))
     if pictures:
-        yield Group(panels=pictures, size="own")
+        yield Group(text=f"Of the best member, {result.best.name}.", panels=pictures, size="own")

@@ -5,10 +5,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from mpshm.study.report.parts import Group, Table, counted, number, percent
+from mpshm.study.report.parts import MAX_MEMBERS, Group, Table, counted, number, percent
 from mpshm.study.result import Result
 
-MAX_OPEN_ROWS = 20
 _MAX_REASON = 2000
 _MAX_SETTINGS = 20_000
 
@@ -50,7 +49,7 @@ def verdict(result: Result) -> tuple[str, str]:
     )
 
 
-def headlines(result: Result) -> list[tuple[str, str, str]]:
+def _headlines(result: Result) -> list[tuple[str, str, str]]:
     """The best member's main figures, as (title, value, remark)."""
     if not (result.ranked and result.data):
         return []
@@ -59,7 +58,7 @@ def headlines(result: Result) -> list[tuple[str, str, str]]:
     runs = sum(member.simulations for member in result.members)
     limit = f"{result.observations:,}" if len(result.data) == 1 else "each data set's size"
     figures = [
-        ("Data misfit", number(best.data_misfit), f"matched at {limit} or less"),
+        ("Best data misfit", number(best.data_misfit), f"matched at {limit} or less"),
         ("As pure facies", number(best.rounded_data_misfit), "misfit after rounding"),
         ("Held-out misfit", number(best.held_out_misfit), f"{held_out:,} data, never matched"),
         ("Known patterns", percent(best.known_patterns), "found in the training image"),
@@ -93,9 +92,11 @@ def ranking(result: Result) -> Iterator[Group]:
             if result.data
             else "Models are ranked by prior probability, where that is known."
         )
-        yield Group(text=text, table=Table(header, rows[:MAX_OPEN_ROWS]))
-        if rest := rows[MAX_OPEN_ROWS:]:
-            yield Group(counted(len(rest), "more member"), table=Table(header, rest), folded=True)
+        if len(rows) > MAX_MEMBERS:
+            text += f" Only the best {MAX_MEMBERS} can be chosen for maps and curves."
+        picks = [str(rank) if rank < MAX_MEMBERS else "" for rank in range(len(rows))]
+        table = Table(header, rows, picks=("member", picks) if len(rows) > 1 else None)
+        yield Group(text=text, table=table, tiles=_headlines(result))
     yield from _failures(result)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mpshm.model.corner_points import CornerPoints, MapAxes
 from mpshm.model.facies import Facies, FaciesSet
 from mpshm.model.geology import Geology
 from mpshm.model.grid import Grid
@@ -31,6 +32,10 @@ def describe_grid(grid: Grid) -> dict[str, Any]:
     return {key: getattr(grid, key) for key in keys} | {"wells": wells}
 
 
+def describe_corner_points(grid: Grid) -> dict[str, Any] | None:
+    return None if grid.corner_points is None else asdict(grid.corner_points)
+
+
 def describe_geology(geology: Geology | None) -> dict[str, Any]:
     if geology is None:
         return {"facies": [], "images": (), "template": None, "hard": None}
@@ -51,6 +56,16 @@ def describe_term(term: DataTerm) -> dict[str, Any]:
         "held_out": _describe_observations(term.model.held_out),
         "proxy": term.proxy.name if term.proxy else None,
     } | describe_errors(term.model.observations, term.model.held_out)
+
+
+def restore_grid(description: Mapping[str, Any]) -> Grid:
+    """Runs of earlier versions kept no corner points."""
+    points = description.get("corner_points")
+    if points:
+        axes = points["map_axes"]
+        axes = axes and MapAxes(tuple(axes["points"]), axes["unit"])
+        points = CornerPoints(**points | {"map_axes": axes})
+    return Grid(**description["grid"], corner_points=points)
 
 
 def restore_facies(description: Mapping[str, Any]) -> FaciesSet:

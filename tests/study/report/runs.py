@@ -70,6 +70,26 @@ class Samples(mpshm.ForwardModel):
         return mpshm.Response(0.5 * self.observations.values)
 
 
+class Surveys(mpshm.ForwardModel):
+    """Three RFT pressures of P2, which rise with the sand in the model, and its breakthrough."""
+
+    name = "surveys"
+    properties = ("permx",)
+
+    def __init__(self):
+        super().__init__(None, mpshm.Context(Wells().grid))
+        keys = [f"RFT_PRESSURE:P2:{depth}" for depth in (2010.5, 2005, 2020)]
+        self.observations = mpshm.Observations(
+            [201, 200, 203, 300],
+            [2, 2, 2, 20],
+            keys=[*keys, "BREAKTHROUGH:WWCT:P2"],
+            days=[100] * 4,
+        )
+
+    def simulate(self, properties):
+        return mpshm.Response(self.observations.values + properties["permx"].mean() / 20 - 17)
+
+
 class GuessSettings(mpshm.Settings):
     failing: tuple[int, ...] = ()
     reason: str = "the solver diverged"

@@ -1,4 +1,5 @@
 import re
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -36,3 +37,18 @@ def test_any_values_give_distinct_ticks_and_a_valid_path(values, log):
     labels = [label for _, label in drawn.y_ticks]
     assert len(set(labels)) == len(labels) >= 2
     assert all(re.fullmatch(r"M[\d MVh]+", path) for _, path in drawn.paths)
+
+
+@pytest.mark.parametrize(
+    ("days", "first", "day"), [(7000, "2020", 184), (300, "Oct 2019", 92), (20, "0", 0)]
+)
+def test_a_date_lies_at_its_tick(days, first, day):
+    marks = [Mark("line", "a", [0, day, days], [0, 1, 2])]
+    drawn = chart("", marks, "days", "", start_date=datetime(2019, 7, 1))
+    assert (corners(drawn.paths[0][1])[1, 0], first) in drawn.x_ticks
+    assert len(drawn.x_ticks) <= 8
+
+
+def test_large_values_go_in_millions():
+    drawn = chart("", [Mark("line", "a", [0, 1], [0, 2e7])], "", "SM3")
+    assert (drawn.y_label, drawn.y_ticks[-1][1]) == ("million SM3", "20")
