@@ -129,8 +129,8 @@ class Geology:
         return [key for key, value in given.items() if value is not None]
 
     def refuse(self, who: str, *keys: str, instead: str = "the default method") -> None:
-        """Raise if one of these `keys_in_use` applies, since `who` cannot follow it."""
-        if used := [key for key in self.keys_in_use() if key in keys]:
+        """Raise if one of the `keys` (by default any) is in use, since `who` cannot follow it."""
+        if used := [key for key in self.keys_in_use() if key in keys or not keys]:
             raise InputError(
                 f"{who} cannot follow [prior] {' or '.join(used)}. Remove "
                 f"{'them' if len(used) > 1 else 'that key'}, or use {instead}."

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
-from scipy.special import logsumexp
+from scipy.special import softmax
 
 from mpshm.model.arrays import UNKNOWN, Array
 from mpshm.model.geology import Geology, Zone
@@ -26,6 +26,8 @@ NEIGHBOURHOOD = (3.0, 3.0, 0.0)
 WEIGHT_STIFFNESS = 1e-3
 """Keeps the weights finite where no part of an image has the wanted proportions."""
 MOST_FITTED_CELLS = 20_000
+NEWTON_STEPS = 20
+LONGEST_STEP = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ class Region:
         """A weight for each cell of each image, under which the images have the `proportions`.
 
         The weights favour whole neighbourhoods, so more sand means more bodies, not wider ones.
-        They are the most even ones that do so: exponential in the local proportions.
+        They are exponential in the local proportions.
         """
         if self.proportions is None:
             return None
@@ -60,7 +62,8 @@ class Region:
         defined = [image != UNKNOWN for image in self.images]
         shares = np.concatenate([a[d] for a, d in zip(around, defined, strict=True)])
         sample = np.random.default_rng(0).permutation(len(shares))[:MOST_FITTED_CELLS]
-        exponents = _exponents(shares[sample].astype(float), self.proportions)
+        own = np.concatenate([image[d] for image, d in zip(self.images, defined, strict=True)])
+        exponents = _exponents(shares[sample], own[sample, None] == self.codes, self.proportions)
         highest = np.max(shares @ exponents)
         return [
             np.exp(np.minimum(a @ exponents - highest, 0)) * d
@@ -115,14 +118,16 @@ def _local_shares(image: Array, codes: Array) -> Array:
     return smoothed / np.maximum(smoothed.sum(axis=-1, keepdims=True), 1e-9)
 
 
-def _exponents(shares: Array, wanted: Array) -> Array:
-    """The e for which the `(cells, facies)` shares, weighted by `exp(shares @ e)`, are `wanted`."""
-    from scipy.optimize import minimize  # slow to import
-
-    def dual(exponents: Array) -> tuple[float, Array]:
-        logs = (shares - wanted) @ exponents
-        total = logsumexp(logs)
-        slope = np.exp(logs - total) @ shares - wanted + WEIGHT_STIFFNESS * exponents
-        return total + 0.5 * WEIGHT_STIFFNESS * exponents @ exponents, slope
-
-    return minimize(dual, np.zeros(len(wanted)), jac=True, method="L-BFGS-B", tol=1e-6).x
+def _exponents(shares: Array, indicators: Array, wanted: Array) -> Array:
+    """The e for which `(cells, facies)` indicators, weighted by `exp(shares @ e)`, average to
+    `wanted`. By Newton's method, in limited steps."""
+    exponents, stiffness = np.zeros(len(wanted)), WEIGHT_STIFFNESS * np.eye(len(wanted))
+    for _ in range(NEWTON_STEPS):
+        weights = softmax(shares @ exponents)
+        found = weights @ indicators
+        slopes = (weights * (indicators - found).T) @ shares + stiffness
+        step = np.linalg.solve(slopes, wanted - found - stiffness @ exponents)
+        exponents += step / max(np.abs(step).max() / LONGEST_STEP, 1)
+        if np.abs(step).max() < 1e-3:
+            break
+    return exponents

@@ -8,7 +8,6 @@ from scipy import ndimage
 
 from mpshm.model.arrays import Array
 from mpshm.model.errors import InputError
-from mpshm.priors.kernel import Kernel
 from mpshm.priors.level import Level
 from mpshm.priors.patterns import middle_offset
 
@@ -18,37 +17,41 @@ NO_SUPPORT = 1e-12
 @dataclass(frozen=True, eq=False)
 class Target:
     """The windows whose middle lies in the mask `cells` should have these `shares` of a level's
-    patterns."""
+    patterns. `slack` multiplies the variance that their histogram is allowed."""
 
     level: Level
     shares: Array
     cells: Array
+    slack: float = 1.0
 
 
 class _Term:
     """Some windows and the histogram that they should have. Each stands for `weight` windows."""
 
-    def __init__(self, level: Level, kernel: Kernel, expected: Array, weight: float) -> None:
-        self._level, self._kernel, self._weight = level, kernel, weight
-        self._of_images = self._aim = self._variance = expected
+    def __init__(self, target: Target, corners: Array, offsets: Array, weight: float) -> None:
+        self._level, self._slack, self._weight = target.level, target.slack, weight
+        self._kernel = target.level.kernel(corners, offsets)
+        self._of_images = self._aim = len(corners) * target.shares
+        # A pattern that a trend makes rare must not be shunned more than in the images.
+        self._least = self._variance = len(corners) * np.maximum(target.shares, target.level.shares)
 
     def _histogram(self, values: Array) -> Array:
         return self._kernel.sums(values, self._level.votes)[0]
 
     def aim_at(self, values: Array, share: float) -> None:
         self._aim = share * self._histogram(values) + (1 - share) * self._of_images
-        self._variance = np.maximum(self._aim, self._of_images)
+        self._variance = np.maximum(self._aim, self._least)
 
     def histogram_misfit(self, values: Array) -> float:
         squares = (self._histogram(values) - self._of_images) ** 2
-        return 0.5 * self._weight * float(self._level.weights @ (squares / self._of_images))
+        return 0.5 * self._weight * float(self._level.weights @ (squares / self._least))
 
     def misfit(self, values: Array, gradient: Array) -> float:
         """`0.5 * sum((H - T)**2 / T)` (thesis eq. 3.5, 3.6) plus `familiarity * sum(log(1 + 1 /
         support))`. Its gradient in the averaged field is added to `gradient`."""
         level = self._level
         histogram, support = self._kernel.sums(values, level.votes)
-        by_count = level.weights * (histogram - self._aim) / self._variance
+        by_count = level.weights * (histogram - self._aim) / (self._slack * self._variance)
         support += NO_SUPPORT
         value = 0.5 * by_count @ (histogram - self._aim)
         value += level.familiarity * np.sum(np.log1p(1 / support))
@@ -93,8 +96,7 @@ class Comparison:
         middles = self._source.ravel()[corners + middle_offset(scale.template, defined.shape)]
         for target in targets:
             if len(own := corners[target.cells.ravel()[middles]]):
-                kernel = target.level.kernel(own, offsets)
-                yield _Term(target.level, kernel, len(own) * target.shares, weight)
+                yield _Term(target, own, offsets, weight)
 
     def _values(self, field: Array) -> Iterator[tuple[Level, list[_Term], Array]]:
         extended = np.take(field.reshape(len(field), -1), self._source, axis=1)

@@ -44,7 +44,8 @@ class Level:
     ) -> None:
         self.scale, self._images, self._palette = scale, images, palette
         self.familiarity = options.familiarity * (COARSE_FAMILIARITY if scale.coarse else 1)
-        widest = np.sum((palette[:, None] - palette) ** 2, axis=2).max()
+        shown = palette[[any(np.any(one == n) for one in images) for n in range(len(palette))]]
+        widest = np.sum((shown[:, None] - shown) ** 2, axis=2).max() or 1.0
         self.stretch = float(
             np.sqrt(options.A ** (2 / options.k) / (widest * scale.template.sum()))
         )

@@ -58,6 +58,11 @@ def window_layout(defined: Array, template: Array) -> tuple[Array, Array]:
     return np.argwhere(whole) @ strides, cells @ strides
 
 
+def fits_in(images: Sequence[Array], template: Array) -> bool:
+    """Whether any of these codes hold a window with no `UNKNOWN` cell."""
+    return any(len(window_layout(image != UNKNOWN, template)[0]) for image in images)
+
+
 def middle_offset(template: Array, shape: tuple[int, ...]) -> int:
     """The flat offset from a window's corner to its middle, in an array of that shape."""
     i, j, k = np.array(template.shape) // 2

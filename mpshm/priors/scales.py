@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from mpshm.model.arrays import UNKNOWN, Array
+from mpshm.model.arrays import Array
 from mpshm.model.errors import InputError
-from mpshm.priors.patterns import window_layout
+from mpshm.priors.patterns import fits_in, window_layout
 
 COARSE_CELLS = 4
 """A coarse template's cells along each axis."""
@@ -56,11 +56,7 @@ def scales_of(
     template: Array, images: Sequence[Array], levels: int, *, sparse: bool = False
 ) -> Iterator[Scale]:
     """The scale of each level, for as long as they fit in an image. `sparse` leaves windows out."""
-
-    def fits(mask: Array) -> bool:
-        return any(len(window_layout(image != UNKNOWN, mask)[0]) for image in images)
-
-    if not fits(template):
+    if not fits_in(images, template):
         raise InputError("The template fits nowhere among the training image's defined cells.")
     yield Scale(template, every=_sparsest(template, LEAST_COVER) if sparse else 1)
     sizes = np.array(template.shape)
@@ -73,7 +69,7 @@ def scales_of(
         strides = np.where(coarsened, stride, 1)
         mask = np.zeros((counts - 1) * strides + 1, bool)
         mask[:: strides[0], :: strides[1], :: strides[2]] = True
-        if fits(mask):
+        if fits_in(images, mask):
             yield Scale(mask, tuple(strides), _sparsest(mask, LEAST_COARSE_COVER) if sparse else 1)
 
 

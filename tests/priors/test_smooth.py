@@ -58,6 +58,15 @@ def test_equals_the_thesis(mask, facies, options):
     assert prior(model)[0] == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.parametrize("options", [{}, {"k": 1}, {"A": 1e5}])
+def test_windows_that_equal_a_pattern_keep_their_precision(options):
+    """There the distance is a small difference of large sums."""
+    image, mask = blobs((24, 22, 1)), np.ones((5, 4, 1), bool)
+    model = image[3:17, 5:16].astype(float)
+    prior = mpshm.SmoothPrior(image, mask, levels=1, pad=False, **options)
+    assert prior(model)[0] == pytest.approx(thesis_misfit(model, [image], mask, 1, **options), 1e-5)
+
+
 def test_unordered_facies_are_all_equally_far_apart():
     image, mask = blobs((14, 11, 1), 3), np.ones((3, 3, 1), bool)
     model = np.moveaxis(RNG.dirichlet(np.ones(3), (9, 8, 1)), -1, 0)

@@ -14,6 +14,7 @@ from mpshm.priors.comparison import Comparison, Target
 from mpshm.priors.level import Level
 from mpshm.priors.options import SmoothOptions
 from mpshm.priors.probability import template_of
+from mpshm.priors.proportions import ProportionTerm
 from mpshm.priors.scales import Scale, scales_of
 from mpshm.solvers.smooth.mixture import Mixture
 
@@ -21,10 +22,14 @@ PAIRS_PER_CALL = 3e6
 """Windows times patterns. Larger problems compare with a sample of the patterns."""
 PUBLISHED_PAIRS = 3e7
 FEWEST_PATTERNS = 1000
+SLACK_POWER = 0.5
+"""A small region's histogram varies more than its zone's; held as tightly, it breeds lone cells."""
 
 
 class PatternPrior:
     """The sum over the zones, in each of which every region has a histogram of its own.
+
+    A trend or a stated proportion shifts the histograms, and adds a `ProportionTerm`.
 
     `places` are the facies' values in the fields, if not 0, 1, ... `histogram_weight` scales the
     histogram's term and leaves that of familiarity as it is. `as_published` counts every window,
@@ -44,6 +49,8 @@ class PatternPrior:
         places = np.arange(mixture.count) if places is None else places
         options = options.model_copy(update={"familiarity": options.familiarity / histogram_weight})
         on_axis = tuple(places.tolist()) if mixture.ordered else None
+        stated = regions_of(geology)[0].proportions is not None and not as_published
+        self._proportions = ProportionTerm(geology, _palette(geology, on_axis)) if stated else None
         self._zones = []
         for zone, targets in _targets(geology, options, on_axis, as_published):
             box, margins = bounding_box(zone.cells), np.array(template_of(geology, zone).shape) // 2
@@ -53,6 +60,8 @@ class PatternPrior:
     def __call__(self, field: Array) -> tuple[float, Array]:
         """The misfit of a `(channels, nx, ny, nz)` field, and its gradient."""
         value, gradient = 0.0, np.zeros(field.shape)
+        if self._proportions:
+            value, gradient = self._proportions(field)
         for box, comparison in self._zones:
             in_zone, slopes = comparison(field[box])
             value += in_zone
@@ -67,14 +76,21 @@ class PatternPrior:
         """From now on, aim `share` of the way from the images' histograms to this field's own."""
         for box, comparison in self._zones:
             comparison.aim_at(field[box], share)
+        if self._proportions:
+            self._proportions.aim_at(field, share)
+
+
+def _palette(geology: Geology, places: tuple[float, ...] | None) -> Array:
+    """`(facies, channels)`: the facies' values in a field. Unordered ones have no `places`."""
+    return np.eye(len(geology.facies)) if places is None else np.array(places, float)[:, None]
 
 
 @lru_cache(maxsize=2)
 def _targets(
     geology: Geology, options: SmoothOptions, places: tuple[float, ...] | None, as_published: bool
 ) -> list[tuple[Zone, list[Target]]]:
-    """Kept, since the members of a case share them. Unordered facies have no `places`."""
-    palette = np.eye(len(geology.facies)) if places is None else np.array(places, float)[:, None]
+    """Kept, since the members of a case share them."""
+    palette = _palette(geology, places)
     return [
         (zone, list(_zone_targets(geology, zone, palette, options, as_published)))
         for zone in geology.all_zones
@@ -96,9 +112,10 @@ def _zone_targets(
         levels = [Level(images, palette, scale, limited) for scale in scales]
         for region in regions:
             weights = None if as_published else region.image_weights()
+            slack = (zone.cells.sum() / region.cells.sum()) ** SLACK_POWER
             for level in levels:
                 shares = level.shares if weights is None else level.weighted_shares(weights)
-                yield Target(level, shares, region.cells[box])
+                yield Target(level, shares, region.cells[box], slack)
 
 
 def _affordable_patterns(grid: Grid, scale: Scale, pairs: float) -> int:
