@@ -1,6 +1,7 @@
 """What a prior simulator is: it redraws part of a model, given the rest."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,10 +17,26 @@ class Simulator(ABC):
     name: ClassVar[str]
     Settings: ClassVar[type[tables.Settings]] = tables.Settings
     takes_soft_data: ClassVar[bool] = False
+    """A trend reaches `fill` as soft data too."""
+    follows_zones: ClassVar[bool] = False
+    """Whether it follows the geology's `zones` and `rotation`."""
 
     def __init__(self, settings: Any, geology: Geology) -> None:
         self.settings = settings
         self.geology = geology
+        keys = ["trend"] * (not self.takes_soft_data) + ["zones", "azimuth"] * (
+            not self.follows_zones
+        )
+        instead = "'snesim'" if geology.images else "'sequential_indicator'"
+        if keys:
+            geology.refuse(f"The simulator '{self.name}'", *keys, instead=instead)
+
+    @cached_property
+    def _soft(self) -> Array | None:
+        geology = self.geology
+        if geology.trend is None and (geology.soft is None or not geology.zones):
+            return geology.soft
+        return geology.expected_shares()
 
     @abstractmethod
     def fill(self, known: Array, rng: np.random.Generator, soft: Array | None) -> Array:
@@ -36,7 +53,7 @@ class Simulator(ABC):
         geology = self.geology
         known = np.where(geology.free, np.where(where, UNKNOWN, model), geology.hard)
         known[~geology.grid.active] = UNKNOWN
-        return self.fill(known, rng, geology.soft if soft is None else soft)
+        return self.fill(known, rng, self._soft if soft is None else soft)
 
     def draw(self, rng: np.random.Generator, soft: Array | None = None) -> Array:
         """A whole new model."""

@@ -8,9 +8,10 @@ from pydantic import Field
 
 from mpshm.geostats import tau
 from mpshm.geostats.contract import Simulator
-from mpshm.geostats.image_index import NO_FACIES, index_images
+from mpshm.geostats.image_index import NO_FACIES
 from mpshm.geostats.image_path import ScanOptions, find_flaws, simulate_path
 from mpshm.geostats.image_search import MAX_NEIGHBOURS
+from mpshm.geostats.zone_images import ZoneImages
 from mpshm.model.arrays import UNKNOWN, Array
 from mpshm.model.errors import InputError
 from mpshm.model.geology import Geology
@@ -42,7 +43,12 @@ class DirectSamplingSettings(ImageSettings):
 
 
 class ImageSimulator(Simulator):
-    """Visits the unknown cells from coarse grids to fine, then redraws those that fit no image."""
+    """Visits the unknown cells from coarse grids to fine, then redraws those that fit no image.
+
+    Zones are drawn one by one. Within a zone, each cell is drawn from its own region's images.
+    """
+
+    follows_zones = True
 
     def __init__(self, settings: Any, geology: Geology) -> None:
         super().__init__(settings, geology)
@@ -61,47 +67,57 @@ class ImageSimulator(Simulator):
                     f"[facies.{one.name}] has a proportion, but its code {one.code} is in no "
                     "training image; remove the proportion, or use an image that holds it."
                 )
-        images = [facies.indices(image) for image in geology.images]
-        self._index = index_images(images, len(facies), geology.grid.shape)
-        self._proportions = geology.proportions()
+        self._zones = [ZoneImages(geology, zone) for zone in geology.all_zones]
 
     @abstractmethod
     def _scan_options(self, words: int) -> ScanOptions:
         """How to search images that are `words` long."""
 
-    def _evidence(self, soft: Array) -> Array:
-        return tau.evidence(soft, self._proportions)
+    def _evidence(self, soft: Array, marginal: Array) -> Array:
+        return tau.evidence(soft, marginal)
 
     def fill(self, known: Array, rng: np.random.Generator, soft: Array | None) -> Array:
-        facies, active = self.geology.facies, self.geology.grid.active
-        model = np.ascontiguousarray(facies.indices(known), dtype=np.int16)
-        path = self._path(np.argwhere(active & (known == UNKNOWN)), rng)
+        facies = self.geology.facies
+        indices = facies.indices(known)
+        for zone in self._zones:
+            model = np.ascontiguousarray(np.where(zone.cells, indices, UNKNOWN), dtype=np.int16)
+            self._fill_zone(model, zone, rng, soft)
+            indices = np.where(zone.cells, model, indices)
+        return np.where(indices == UNKNOWN, UNKNOWN, facies.codes[indices])
+
+    def _fill_zone(
+        self, model: Array, zone: ZoneImages, rng: np.random.Generator, soft: Array | None
+    ) -> None:
+        path = self._path(np.argwhere(zone.cells & (model == UNKNOWN)), rng)
         if soft is None:
-            target, evidence = self._proportions, np.ones((len(path), len(facies)))
+            targets, evidence = zone.proportions[None], np.tile(zone.allowed, (len(path), 1))
         else:
-            target, evidence = soft[:, active].mean(axis=1), self._evidence(soft[:, *path.T]).T
-        search = self._scan_options(self._index.last - self._index.first)
-        steps = np.arange(len(path))
+            targets = zone.sums(soft) / zone.sums(soft).sum(axis=1, keepdims=True)
+            evidence = self._evidence(soft[:, *path.T] * zone.allowed[:, None], zone.marginal).T
+        regions, steps = zone.regions[*path.T], np.arange(len(path))
         for repair in range(self.settings.repairs + 1):
             # Drawn for every cell, so that a small change of `soft` changes few cells.
             uniforms = rng.random((len(path), 3))
             if repair:
-                steps = steps[find_flaws(model, path[steps], self._index, REPAIR_REACH)]
+                flawed = np.zeros(len(path), bool)
+                for index, _, some in zone.in_turn(steps, regions):
+                    flawed[some] = find_flaws(model, path[some], index, REPAIR_REACH)
+                steps = steps[flawed[steps]]
                 steps = steps[np.argsort(uniforms[steps, 2])]
                 model[*path[steps].T] = UNKNOWN
-            totals = np.bincount(model.ravel() + 1, minlength=len(facies) + 1)[1:]
-            simulate_path(
-                model,
-                path[steps],
-                uniforms[steps, :2],
-                np.ascontiguousarray(evidence[steps], dtype=float),
-                totals,
-                target.astype(float),
-                self.settings.servo,
-                self._index,
-                search,
-            )
-        return np.where(model == UNKNOWN, UNKNOWN, facies.codes[model])
+            totals = zone.counts(model)
+            for index, group, some in zone.in_turn(steps, regions):
+                simulate_path(
+                    model,
+                    path[some],
+                    uniforms[some, :2],
+                    np.ascontiguousarray(evidence[some], dtype=float),
+                    totals[group],
+                    targets[group],
+                    self.settings.servo,
+                    index,
+                    self._scan_options(index.last - index.first),
+                )
 
     def _path(self, cells: Array, rng: np.random.Generator) -> Array:
         """The cells in random order within each of the nested grids, the coarsest first."""
@@ -126,8 +142,8 @@ class Snesim(ImageSimulator):
             True, settings.neighbours, min(words, MAX_WORDS), float(settings.min_replicates)
         )
 
-    def _evidence(self, soft: Array) -> Array:
-        return tau.evidence(soft, self._proportions, self.settings.tau)
+    def _evidence(self, soft: Array, marginal: Array) -> Array:
+        return tau.evidence(soft, marginal, self.settings.tau)
 
 
 class DirectSampling(ImageSimulator):

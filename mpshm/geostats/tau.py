@@ -15,8 +15,11 @@ TINY = 1e-12
 
 
 def evidence(soft: Array, marginal: Array, tau: float = 1.0) -> Array:
-    """The factor on the right, for `(facies, ...)` probabilities, scaled to at most 1."""
-    ratios = soft / np.maximum(marginal, TINY).reshape(-1, *[1] * (soft.ndim - 1))
+    """The factor on the right, for `(facies, ...)` probabilities, scaled to at most 1.
+
+    The `marginal` is `(facies,)`, or has their shape.
+    """
+    ratios = (soft.T / np.maximum(marginal, TINY).T).T
     return (ratios / np.maximum(ratios.max(axis=0), TINY)) ** tau
 
 

@@ -72,7 +72,7 @@ class FaciesTraces(Traces):
     def _draw(self, path: Array, kriging: Weights, count: int, rng: np.random.Generator) -> Array:
         draws, soft = rng.random((count, len(path))), soft_along(path, self._soft)
         facies = self.values.reshape(-1)
-        draw_indicators(facies, path, *kriging[:2], self._proportions, soft, 1.0, draws)
+        draw_indicators(facies, path, *kriging[:2], self._proportions[None], soft, 1.0, draws)
         return draws
 
 

@@ -12,20 +12,23 @@ from mpshm.model.variogram import Variogram
 def fill_indicators(
     facies: Array,
     active: Array,
-    proportions: Array,
+    means: Array,
     variogram: Variogram,
     soft: Array | None,
     tau: float,
     rng: np.random.Generator,
 ) -> None:
-    """Draw the active `UNKNOWN` cells of a C-ordered array of facies indices, in place."""
+    """Draw the active `UNKNOWN` cells of a C-ordered array of facies indices, in place.
+
+    `means` are as for `draw_indicators`.
+    """
     for path, kriging in random_walk(facies != UNKNOWN, active, variogram, rng, convex=True):
         draw_indicators(
             facies.reshape(-1),
             path,
             kriging.cells,
             kriging.weights,
-            proportions,
+            means,
             soft_along(path, soft),
             tau,
             rng.random((1, len(path))),
@@ -46,30 +49,32 @@ def draw_indicators(
     path: Array,
     cells: Array,
     weights: Array,
-    proportions: Array,
+    means: Array,
     soft: Array,
     tau: float,
     draws: Array,
 ) -> None:
     """Turn each row of uniform numbers in `draws` into facies indices along `path`.
 
-    `p_k = proportion_k + sum(weight * (indicator_k - proportion_k))`, with convex weights. The flat
-    array `facies` is left holding the last row.
+    `p_k = mean_k + sum(weight * (indicator_k - mean_k))`, with convex weights. `means` has a row of
+    proportions for each cell, or one for all. The flat array `facies` is left holding the last row.
     """
-    count = len(proportions)
+    count, varying = means.shape[1], len(means) > 1
     local = np.empty(count)
     for row in range(len(draws)):
         for step in range(len(path)):
             local[:] = 0.0
-            weight_of_mean = 1.0
+            weight_of_mean, mean = 1.0, means[path[step] * varying]
             for n in range(cells.shape[1]):
                 if cells[step, n] != path[step]:
                     local[facies[cells[step, n]]] += weights[step, n]
                     weight_of_mean -= weights[step, n]
+                    for k in range(count * varying):
+                        local[k] += weights[step, n] * (mean[k] - means[cells[step, n], k])
             for k in range(count):
-                local[k] = max(local[k] + weight_of_mean * proportions[k], 0.0)
+                local[k] = max(local[k] + weight_of_mean * mean[k], 0.0)
             if len(soft):
-                combine_cell(local, soft[step], proportions, tau)
+                combine_cell(local, soft[step], mean, tau)
             remaining = draws[row, step] * local.sum()
             drawn = 0
             while drawn < count - 1 and remaining >= local[drawn]:

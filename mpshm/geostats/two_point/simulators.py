@@ -72,10 +72,13 @@ class SequentialIndicator(_IndexSimulator):
     def __init__(self, settings: Any, geology: Geology) -> None:
         super().__init__(settings, geology)
         self._variogram = indicator_variogram(geology, self.name)
+        # A trend is the kriging's mean. As soft data it would count again in every neighbour.
+        by_cell = geology.local_proportions.reshape(len(geology.facies), -1).T
+        self._means = np.array(by_cell[: 1 if geology.trend is None else None], order="C")
 
     def _fill(self, facies: Array, rng: np.random.Generator, soft: Array | None) -> None:
         tau = self.settings.tau
-        fill_indicators(facies, self._active, self._proportions, self._variogram, soft, tau, rng)
+        fill_indicators(facies, self._active, self._means, self._variogram, soft, tau, rng)
 
 
 class TruncatedGaussian(_IndexSimulator):

@@ -56,6 +56,7 @@ class FrequencyMatching(StochasticSearch):
         geology = problem.geology
         if not geology.images:
             raise InputError(f"The method '{cls.name}' needs a training image in [prior].")
+        geology.refuse(f"Method '{cls.name}'")
         check_template(template_of(geology), geology.grid.shape, "grid")
         template = template_of(geology, settings.levels - 1)
         for defined in (geology.grid.active, *(image != UNKNOWN for image in geology.images)):

@@ -107,7 +107,7 @@ def template_of(geology: Geology, level: int = 0) -> Array:
 
 
 def prior_misfit(geology: Geology, codes: Array) -> float:
-    """The chi-square distance; with no image, minus the logarithm of the prior probability."""
-    if not geology.images:
+    """The chi-square distance; with no one histogram to compare with, minus the log prior."""
+    if not geology.images or geology.keys_in_use():
         return -log_prior(geology, codes)
     return PatternHistogram(geology, template_of(geology), codes).distance()

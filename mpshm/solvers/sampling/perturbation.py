@@ -50,11 +50,11 @@ class ProbabilityPerturbation(Walk):
         soft = self.geology.soft
         if soft is None:
             return probabilities
-        return tau.combine(probabilities, soft, self.geology.proportions(), self.settings.tau)
+        return tau.combine(probabilities, soft, self.geology.zone_proportions(), self.settings.tau)
 
     def _perturbed(self, codes: Array, r: float) -> Array:
         indicators = codes == self.geology.facies.codes[:, None, None, None]
-        proportions = self.geology.proportions()[:, None, None, None]
+        proportions = self.geology.local_proportions
         return self._with_secondary((1 - r) * indicators + r * proportions)
 
     def draw(self, rng: np.random.Generator) -> tuple[Array, Properties]:
