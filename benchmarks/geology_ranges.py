@@ -11,7 +11,7 @@ from mpshm.geostats.two_point.objects import channels
 from mpshm.model.arrays import UNKNOWN, Array, as_3d
 from mpshm.model.facies import Facies, FaciesSet
 from mpshm.model.geology import Geology
-from mpshm.priors.morphology.references import FaciesMorphology
+from mpshm.priors.morphology.facies import FaciesMorphology
 from mpshm.study.morphology import Comparison
 
 FACIES = FaciesSet([Facies("shale", 0), Facies("sand", 1)])

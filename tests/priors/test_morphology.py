@@ -7,10 +7,11 @@ from mpshm.model.facies import Facies, FaciesSet
 from mpshm.model.geology import Geology
 from mpshm.priors.ensemble.bodies import two_classes
 from mpshm.priors.ensemble.prior import EnsemblePrior, EnsembleSettings
+from mpshm.priors.morphology.facies import FaciesMorphology
 from mpshm.priors.morphology.measures import histogram_distance, measure_bodies
 from mpshm.priors.morphology.pieces import grid_boxes, image_pieces
 from mpshm.priors.morphology.ranges import ranges_of
-from mpshm.priors.morphology.references import EnsembleMorphology, FaciesMorphology
+from mpshm.priors.morphology.references import EnsembleMorphology
 
 TWO, WHOLE = {"shale": 0, "sand": 1}, [np.s_[:, :, :]]
 

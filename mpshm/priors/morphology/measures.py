@@ -1,7 +1,7 @@
 """Connectivity, lengths, lone cells, vertical continuity and histograms of one model."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from math import nan
 
 import numpy as np
@@ -49,13 +49,6 @@ def histogram_distance(values: Array, others: Array) -> float:
     from scipy.stats import ks_2samp  # slow to import
 
     return float(ks_2samp(values.ravel(), others.ravel(), method="asymp").statistic)
-
-
-def shares_of(models: Iterable[Array], codes: Iterable[int]) -> Array:
-    """Each code's share of the cells of these models that have one."""
-    wanted = list(codes)
-    counts = np.sum([[np.count_nonzero(one == code) for code in wanted] for one in models], axis=0)
-    return counts / counts.sum()
 
 
 def plane_normal(shape: Sequence[int]) -> int:

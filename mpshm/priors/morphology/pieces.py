@@ -16,6 +16,8 @@ FEWEST_DRAWN = 12
 TRIES_FOR_EACH = 5
 LEAST_DEFINED = 0.9
 """The share of a piece's active cells at which the image must have a facies."""
+TURNED_ROOM = 0.55
+"""The share of an image's shorter side that a piece may span, to find room at any angle."""
 
 
 def piece_count(cells: int) -> int:
@@ -23,11 +25,16 @@ def piece_count(cells: int) -> int:
     return int(np.clip(CELLS_IN_ALL // cells, FEWEST_DRAWN, MOST_PIECES))
 
 
-def grid_boxes(active: Array, images: Sequence[Array] = ()) -> list[Box]:
-    """Equal boxes that cover the active cells and fit in every image; one, if that fits."""
+def grid_boxes(active: Array, images: Sequence[Array] = (), *, turned: bool = False) -> list[Box]:
+    """Equal boxes that cover the active cells and fit in every image; one, if that fits.
+
+    With `turned`, they fit at any angle.
+    """
     whole = bounding_box(active)
-    rooms = [active[whole].shape, *(one[bounding_box(one != UNKNOWN)].shape for one in images)]
-    shape = np.min(rooms, axis=0)
+    rooms = np.reshape([one[bounding_box(one != UNKNOWN)].shape for one in images], (-1, 3))
+    if turned:
+        rooms[:, :2] = np.ceil(TURNED_ROOM * rooms[:, :2].min())
+    shape = np.min([active[whole].shape, *rooms], axis=0)
     starts = [
         np.linspace(side.start, side.stop - size, -((side.start - side.stop) // size)).round()
         for side, size in zip(whole, shape, strict=True)

@@ -6,19 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from mpshm.model.arrays import UNKNOWN, Array, Properties, bounding_box, size_text
-from mpshm.model.geology import Geology
+from mpshm.model.arrays import UNKNOWN, Array, Properties, bounding_box
 from mpshm.priors.ensemble.prior import EnsemblePrior
 from mpshm.priors.morphology import measures
-from mpshm.priors.morphology.measures import Box, Measures
-from mpshm.priors.morphology.pieces import grid_boxes, image_pieces, piece_count
+from mpshm.priors.morphology.measures import Measures
+from mpshm.priors.morphology.pieces import piece_count
 from mpshm.priors.morphology.ranges import FEWEST_PIECES, Ranges, ranges_of
 
-FACIES = "facies"
-"""The subject of the facies' histogram."""
 QUANTILES = 10_000
 """So many values stand for a property's histogram over the realizations."""
-_NO_RANGE = f"The geology is not checked against a range: that takes {FEWEST_PIECES}"
+NO_RANGE = f"The geology is not checked against a range: that takes {FEWEST_PIECES}"
 
 
 @dataclass(frozen=True)
@@ -47,53 +44,6 @@ class Morphology(ABC):
 
     @abstractmethod
     def _reference(self) -> Reference: ...
-
-
-class FaciesMorphology(Morphology):
-    """Where an image is smaller than the grid, a model is measured in boxes that fit in it."""
-
-    def __init__(self, geology: Geology) -> None:
-        self._active, self._images = geology.grid.active, geology.images
-        self._classes = {one.name: one.code for one in geology.facies}
-        self._boxes = grid_boxes(self._active, self._images)
-        codes = self._classes.values()
-        self._shares = measures.shares_of(self._images, codes) if self._images else None
-
-    def measure(self, codes: Array | None, properties: Properties) -> Measures:
-        if codes is None:
-            return {}
-        return self._measure(np.where(self._active, codes, UNKNOWN), self._boxes)
-
-    def _measure(self, codes: Array, boxes: list[Box]) -> Measures:
-        found = measures.measure_bodies(codes, self._classes, boxes)
-        if self._shares is not None:
-            # Facies need have no order. For two, this is the Kolmogorov-Smirnov distance.
-            excess = measures.shares_of([codes], self._classes.values()) - self._shares
-            found["histogram"] = {FACIES: float(np.abs(excess).sum() / 2)}
-        return found
-
-    def _reference(self) -> Reference:
-        masks = [self._active[box] for box in self._boxes]
-        shape, size = masks[0].shape, size_text(masks[0].shape)
-        source, method = f"the training image{'s' * (len(self._images) > 1)}", _lengths(shape)
-        if not self._images:
-            return Reference(source, {}, f"{method} With no training image there is no range.")
-        if shape != self._active[bounding_box(self._active)].shape:
-            method += f" A model's bodies are measured in boxes of {size} cells, to fit {source}."
-        pieces, independent = image_pieces(self._images, masks)
-        found = [self._measure(piece, [np.s_[:, :, :]]) for piece in pieces]
-        ranges = ranges_of(found, independent, measures.longer_side(shape))
-        if independent < FEWEST_PIECES:
-            shortfall = (
-                f"{_NO_RANGE} independent pieces of {size} cells, and there is room for "
-                f"{int(independent)} in {source}."
-            )
-            return Reference(source, ranges, method, shortfall)
-        method += (
-            f" The range is from {len(pieces)} pieces of {source}, of {size} cells with the grid's "
-            f"inactive cells left out. They amount to {independent:.0f} independent ones."
-        )
-        return Reference(source, ranges, method)
 
 
 class EnsembleMorphology(Morphology):
@@ -138,9 +88,9 @@ class EnsembleMorphology(Morphology):
         ranges = ranges_of(found, count, measures.longer_side(shape))
         method = "The realizations' values do not fall into two classes, so they have no bodies."
         if self._classed is not None:
-            method = f"{_classes(*self._classed)} {_lengths(shape)}"
+            method = f"{_classes(*self._classed)} {long_text(shape)}"
         if count < FEWEST_PIECES:
-            shortfall = f"{_NO_RANGE} realizations, and the prior has {count}."
+            shortfall = f"{NO_RANGE} realizations, and the prior has {count}."
             return Reference(source, ranges, method, shortfall)
         return Reference(source, ranges, f"{method} The range is from {count} realizations.")
 
@@ -152,7 +102,8 @@ def _classes(name: str, thresholds: Array) -> str:
     return text + " Zones without two classes are left out." * bool(np.isnan(thresholds).any())
 
 
-def _lengths(shape: tuple[int, ...]) -> str:
+def long_text(shape: tuple[int, ...]) -> str:
+    """A sentence on what counts as a long body in a piece of that shape."""
     plane = "a layer" if measures.plane_normal(shape) == 2 else "a vertical section"
     return f"A long body spans {measures.long_length(shape)} cells or more of {plane}."
 

@@ -12,7 +12,8 @@ from mpshm.model.geology import Geology
 from mpshm.model.grid import Grid
 from mpshm.model.settings import Settings
 from mpshm.priors.ensemble.prior import EnsemblePrior
-from mpshm.priors.morphology.references import EnsembleMorphology, FaciesMorphology, Morphology
+from mpshm.priors.morphology.facies import FaciesMorphology
+from mpshm.priors.morphology.references import EnsembleMorphology, Morphology
 from mpshm.priors.options import SmoothOptions
 from mpshm.solvers.contract import Method, Problem, State
 from mpshm.solvers.likelihood import DataTerm, Likelihood
