@@ -173,6 +173,9 @@ class Method:
     """Whether it matches `Problem.unknowns`. If not, it gets only cases of facies alone."""
     follows_first: Callable[[Problem, Any], bool] | None = None
     """Whether the first member is solved before the others, which get its `for_others`."""
+    follows_zones: bool = False
+    """Whether it follows the geology's zones, trend and rotation. One that draws its facies from
+    the simulator leaves that to it."""
 
     def __post_init__(self) -> None:
         if (self.solve is None) == (self.solve_ensemble is None):

@@ -219,6 +219,10 @@ def _simulator(uncertainty: Uncertainty, solver: Solver) -> Simulator | None:
     geology, named, method = uncertainty.geology, uncertainty.facies_table.simulator, solver.method
     if geology is None:
         return None
+    if solver.terms and not (
+        method.follows_zones or method.needs_simulator or method.solve_ensemble
+    ):
+        geology.refuse(f"Method '{method.name}'")
     draws_facies = method.solve_ensemble and (geology.images or geology.variogram)
     wanted = named or (solver.terms and (method.needs_simulator or draws_facies))
     return named_simulator(geology, named) if wanted else None

@@ -89,4 +89,7 @@ class Plan:
             "the version of mpshm": stored["version"],
             "the version of the simulator": [term.model.simulator_version() for term in job.terms],
         }
+        if geology and geology.keys_in_use():
+            zones = [(zone.cells, zone.images, zone.template) for zone in geology.zones]
+            derived["the zones, trend or azimuth"] = [zones, geology.trend, geology.rotation]
         return dict(self.files) | fingerprints((), keys | derived)

@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, PositiveInt
+from pydantic import Field
 
 from mpshm.formats.ensembles import expand_pattern, read_ensemble
-from mpshm.formats.images import read_array
+from mpshm.formats.zones import ZoneSource, zone_numbers
 from mpshm.model.arrays import Array, size_text
 from mpshm.model.errors import InputError, suggestion
 from mpshm.model.facies import LOGARITHMIC
 from mpshm.model.notes import note
 from mpshm.model.scaling import BoundedScaling
-from mpshm.model.settings import InputFile, OneOrMore, Settings
+from mpshm.model.settings import OneOrMore, Settings
 from mpshm.priors.contract import PriorContext, PropertyPrior
 from mpshm.priors.ensemble.bodies import Classes, two_classes
 from mpshm.priors.ensemble.covariance import EnsembleCovariance, Kind
@@ -34,7 +34,7 @@ class EnsembleSettings(Settings):
 
     ensemble: dict[str, np.ndarray] | Annotated[tuple[str | Path, ...], OneOrMore]
     properties: Annotated[tuple[str, ...], OneOrMore] = ()
-    zones: tuple[tuple[PositiveInt, PositiveInt], ...] | InputFile | np.ndarray | None = None
+    zones: ZoneSource | None = None
     covariance: Kind = "auto"
     change: Annotated[float, Field(gt=0, le=10)] | None = None
 
@@ -151,21 +151,12 @@ class EnsemblePrior(PropertyPrior):
         return {name: fields[name] for name in wanted}
 
     def _given_zones(self) -> Array | None:
-        given, grid = self.settings.zones, self.grid
-        if given is None:
-            return None
-        if not isinstance(given, tuple):
-            values = read_array(given, grid.shape) if isinstance(given, Path) else given
-            return np.nan_to_num(grid.field(values, "zones"), nan=-1)
-        layers = [k for first, last in sorted(given) for k in range(first, min(last, 10**5) + 1)]
-        if layers != list(range(1, grid.shape[2] + 1)):
-            raise InputError(f"zones must hold each layer from 1 to {grid.shape[2]} once.")
-        firsts = sorted(first for first, _ in given)
-        return np.broadcast_to(np.searchsorted(firsts, layers, side="right"), grid.shape)
+        given = self.settings.zones
+        return None if given is None else np.nan_to_num(zone_numbers(given, self.grid), nan=-1)
 
-    def _fit(self, zone_numbers: Array | None) -> EnsembleCovariance:
+    def _fit(self, numbers: Array | None) -> EnsembleCovariance:
         scaled, kind = self._set.scaled, self.settings.covariance
-        return EnsembleCovariance(scaled, self._set.count, self.grid.active, zone_numbers, kind)
+        return EnsembleCovariance(scaled, self._set.count, self.grid.active, numbers, kind)
 
     def _classes_in(self, zone: Zone) -> list[Classes | None]:
         """Of each property, with its threshold in the property's own unit."""

@@ -15,6 +15,7 @@ METHODS = (
         check_linearised,
         uses_proxy=True,
         any_unknowns=True,
+        follows_zones=True,
     ),
     Method("thesis", thesis.ThesisSettings, thesis.solve, check_thesis, usual_runs=180),
 )

@@ -16,6 +16,7 @@ from mpshm.study.plan import Plan
 from mpshm.study.running.display import counted, duration_text
 from mpshm.study.running.job import Job
 from mpshm.study.running.processes import usable_cores
+from mpshm.study.zone_listing import describe_zones
 
 MAX_LISTED = 30
 
@@ -63,6 +64,7 @@ def _describe_facies(geology: Geology) -> Iterator[str]:
             f"Prior: {counted(len(geology.images), 'training image')} ({sizes}), "
             f"template {size_text(geology.template.shape)}."
         )
+    yield from describe_zones(geology)
     yield from describe_hard_data(geology.grid, geology.hard, geology.facies)
 
 

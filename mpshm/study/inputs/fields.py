@@ -12,7 +12,7 @@ from mpshm.formats.points import read_hard_data
 from mpshm.model.arrays import UNKNOWN, Array, size_text
 from mpshm.model.errors import InputError, suggestion
 from mpshm.model.facies import FaciesSet
-from mpshm.model.geology import Geology
+from mpshm.model.geology import TINY, Geology
 from mpshm.model.grid import Grid
 from mpshm.model.notes import note
 from mpshm.study.inputs.tables import FaciesSource, HardSource
@@ -21,9 +21,14 @@ ON_THE_GRID = (".npy", ".grdecl", ".inc", ".roff", ".roffasc")
 """The suffixes of hard data that are given for each cell."""
 
 
-def named(key: str, source: Path | Array) -> str:
+def named(key: str, source: object) -> str:
     """A key and its file, for a message."""
     return f"{key} {source.name}" if isinstance(source, Path) else key
+
+
+def first_cell(mask: Array) -> tuple[int, ...]:
+    """Its `(i, j, k)`, counted from 1, for a message."""
+    return tuple((np.argwhere(mask)[0] + 1).tolist())
 
 
 def check_codes(codes: Array, facies: FaciesSet, what: str) -> None:
@@ -59,11 +64,11 @@ def read_hard(sources: Sequence[HardSource], grid: Grid, facies: FaciesSet) -> A
     hard = np.full(grid.shape, UNKNOWN)
     for source in sources:
         codes = np.where(grid.active, _hard_codes(source, grid, facies), UNKNOWN)
-        clashes = np.argwhere((hard != UNKNOWN) & (codes != UNKNOWN) & (hard != codes))
-        if clashes.size:
+        clashes = (hard != UNKNOWN) & (codes != UNKNOWN) & (hard != codes)
+        if clashes.any():
             raise InputError(
                 f"[prior] {named('hard_data', source.file)} puts another facies in cell "
-                f"{tuple((clashes[0] + 1).tolist())} than an earlier entry does; correct one."
+                f"{first_cell(clashes)} than an earlier entry does; correct one."
             )
         hard = np.where(codes == UNKNOWN, hard, codes)
     return hard
@@ -71,18 +76,46 @@ def read_hard(sources: Sequence[HardSource], grid: Grid, facies: FaciesSet) -> A
 
 def read_soft(given: Mapping[str, Path | Array] | Path | Array, geology: Geology) -> Array:
     """Probabilities `(facies, nx, ny, nz)`. A cell with none gets the neutral proportions."""
-    grid, neutral = geology.grid, geology.proportions()[:, None, None, None]
-    cubes = _cubes_by_name(given, geology) if isinstance(given, Mapping) else _stack(given, geology)
+    if isinstance(given, Mapping):
+        stated = {
+            facies_position(name, geology, "soft_data"): _on_grid(
+                source, named("soft_data", source), geology.grid
+            )
+            for name, source in given.items()
+        }
+    else:
+        stated = dict(enumerate(_stack(given, geology)))
+    return probabilities(stated, geology.zone_proportions(), geology.grid.active, "soft_data")
+
+
+def facies_position(name: str, geology: Geology, key: str) -> int:
+    """In the case's set, of a facies that `key` names."""
+    names = [one.name for one in geology.facies]
+    if name not in names:
+        raise InputError(f"[prior] {key}: no facies is '{name}'. {suggestion(name, names)}")
+    return names.index(name)
+
+
+def probabilities(stated: Mapping[int, Array], neutral: Array, cells: Array, key: str) -> Array:
+    """`(facies, nx, ny, nz)`, from those `stated` for some facies in the mask `cells`.
+
+    The other facies share what is left by the `neutral` proportions, which also fill any gaps.
+    """
+    cubes = np.zeros(neutral.shape)
+    for position, values in stated.items():
+        cubes[position] = values
+    unstated = ~np.isin(np.arange(len(cubes)), list(stated))
+    shares = neutral[unstated] + TINY
+    cubes[unstated] = shares / shares.sum(axis=0) * (1 - cubes.sum(axis=0))
     known = np.isfinite(cubes).all(axis=0)
-    if gaps := int(np.sum(grid.active & ~known)):
-        note(f"soft_data has no value in {gaps:,} of the active cells, which favour no facies.")
-    cubes = np.where(grid.active & known, cubes, neutral)
+    if gaps := int(np.sum(cells & ~known)):
+        note(f"{key} has no value in {gaps:,} of the active cells, which favour no facies.")
+    cubes = np.where(cells & known, cubes, neutral)
     wrong = (cubes < -1e-6).any(axis=0) | (np.abs(cubes.sum(axis=0) - 1) > 0.02)
     if wrong.any():
-        i, j, k = np.argwhere(wrong)[0]
         raise InputError(
-            f"[prior] soft_data gives cell ({i + 1}, {j + 1}, {k + 1}) the probabilities "
-            f"{cubes[:, i, j, k].round(3).tolist()}; they must lie from 0 to 1 and sum to 1."
+            f"[prior] {key} gives cell {first_cell(wrong)} the probabilities "
+            f"{cubes[:, wrong][:, 0].round(3).tolist()}; they must lie from 0 to 1 and sum to 1."
         )
     cubes = np.maximum(cubes, 0.0)
     return cubes / cubes.sum(axis=0)
@@ -149,17 +182,3 @@ def _stack(source: Path | Array, geology: Geology) -> Array:
             f"{size_text((count, *geology.grid.shape))}, or a table of cubes by facies name."
         )
     return np.stack([geology.grid.field(cube, what) for cube in cubes])
-
-
-def _cubes_by_name(sources: Mapping[str, Path | Array], geology: Geology) -> Array:
-    """Facies with no cube share what the others leave, by their proportions."""
-    names = [one.name for one in geology.facies]
-    cubes = np.zeros((len(names), *geology.grid.shape))
-    for name, source in sources.items():
-        if name not in names:
-            raise InputError(f"[prior] soft_data: no facies is '{name}'. {suggestion(name, names)}")
-        cubes[names.index(name)] = _on_grid(source, named("soft_data", source), geology.grid)
-    unstated = np.array([name not in sources for name in names])
-    shares = geology.proportions()[unstated]
-    cubes[unstated] = np.multiply.outer(shares / shares.sum(), 1 - cubes.sum(axis=0))
-    return cubes

@@ -1,64 +1,78 @@
-"""The `[prior]` table: training images, template, hard and soft data."""
+"""The `[prior]` table: training images by zone, trends, hard and soft data."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from mpshm.formats.images import read_array, read_image, to_codes
-from mpshm.model.arrays import UNKNOWN, Array, size_text
+from mpshm.model.arrays import UNKNOWN, Array
 from mpshm.model.errors import InputError, suggestion
 from mpshm.model.facies import FaciesSet
 from mpshm.model.geology import Geology
 from mpshm.model.grid import Grid
-from mpshm.priors.patterns import as_template, check_template, default_template, window_layout
-from mpshm.study.inputs.fields import check_codes, named, read_hard, read_soft
-from mpshm.study.inputs.tables import PriorTable
+from mpshm.model.notes import note
+from mpshm.study.inputs.fields import first_cell, read_hard, read_soft
+from mpshm.study.inputs.images import ImageReader, check_turned_images
+from mpshm.study.inputs.tables import PriorTable, ZoneTable
+from mpshm.study.inputs.trends import read_rotation, with_trend
+from mpshm.study.inputs.zones import zone_cells, zone_table
 
-IMAGE_KEYS = ("variable", "size", "template")
+IMAGE_KEYS = ("variable", "size", "template", "zones")
 
 
 def build_geology(prior: PriorTable, grid: Grid, facies: FaciesSet) -> Geology:
-    if not prior.training_image:
+    """Read and check all that `[prior]` says of the facies."""
+    if not prior.training_image and not any(one.training_image for one in prior.zone.values()):
         for key in IMAGE_KEYS:
             if getattr(prior, key) is not None:
                 raise InputError(
                     f"[prior] has {key} but no training_image; add one, or drop {key}."
                 )
     _check_correlations(prior, facies)
-    images = tuple(_read_image(source, prior, grid, facies) for source in prior.training_image)
+    reader, cells = ImageReader(grid, facies), zone_cells(prior, grid)
+    tables: list[ZoneTable] = [zone_table(prior, number) for number in cells] or [prior]
+    zones = tuple(map(reader.of_zone, cells, cells.values(), tables))
+    if zones:
+        images = tuple({id(image): image for zone in zones for image in zone.images}.values())
+        template = max((zone.template for zone in zones), key=np.sum)
+    else:
+        images, template = reader.of_grid(prior)
     geology = Geology(
         grid,
         facies,
         hard=read_hard(prior.hard_data, grid, facies),
         images=images,
-        template=_template(prior, grid, images) if images else None,
+        template=template,
         variogram=prior.variogram,
         correlations=prior.correlations,
+        zones=zones,
     )
     if not geology.free.any():
         raise InputError("[prior] hard_data fixes every active cell; mark unknown cells with -1.")
-    if prior.soft_data is None:
-        return geology
-    return replace(geology, soft=read_soft(prior.soft_data, geology))
+    geology = replace(
+        geology, hard=_with_uniform_zones(geology), rotation=read_rotation(geology, tables)
+    )
+    if not geology.free.any():
+        raise InputError("[prior]: each zone's images show one facies, so none is unknown.")
+    geology = with_trend(geology, tables)
+    if prior.soft_data is not None:
+        geology = replace(geology, soft=read_soft(prior.soft_data, geology))
+    check_turned_images(geology)
+    return geology
 
 
-def _read_image(source: Path | Array, prior: PriorTable, grid: Grid, facies: FaciesSet) -> Array:
-    what = named("training image", source)
-    size = Grid(prior.size).shape if prior.size else None
-    if isinstance(source, Path):
-        codes = read_image(source, size or grid.shape, prior.thresholds, prior.variable)
-    else:
-        codes = to_codes(source, prior.thresholds, what)
-    if size and codes.shape != size:
-        raise InputError(
-            f"[prior] size is {size_text(size)}, but the {what} says that it is "
-            f"{size_text(codes.shape)}. Remove size."
-        )
-    check_codes(codes, facies, what)
-    if len(np.setdiff1d(codes, [UNKNOWN])) < 2:
-        raise InputError(f"The {what} shows one facies only; use one with at least two.")
-    return codes
+def _with_uniform_zones(geology: Geology) -> Array:
+    """The hard data, and the facies of each zone whose images show only one."""
+    hard = geology.hard.copy()
+    for zone in geology.zones:
+        present = geology.facies.codes[geology.counts_in(zone.images) > 0]
+        if (strangers := zone.cells & ~np.isin(hard, [UNKNOWN, *present])).any():
+            note(
+                f"hard_data put a facies in cell {first_cell(strangers)} that the images of zone "
+                f"{zone.number} lack. Such cells keep it, and no body grows from them."
+            )
+        if len(present) == 1:
+            hard[zone.cells & (hard == UNKNOWN)] = present[0]
+    return hard
 
 
 def _check_correlations(prior: PriorTable, facies: FaciesSet) -> None:
@@ -74,21 +88,3 @@ def _check_correlations(prior: PriorTable, facies: FaciesSet) -> None:
                 f"[prior] correlations: {fixed[0]} does not vary within any facies. "
                 f"Give it as {fixed[0]} = {{mean = ..., sd = ...}}."
             )
-
-
-def _template(prior: PriorTable, grid: Grid, images: tuple[Array, ...]) -> Array:
-    given = prior.template
-    if given is None:
-        template = default_template(grid, images)
-    else:
-        template = as_template(
-            np.nan_to_num(read_array(given)) if isinstance(given, Path) else given
-        )
-    for image, source in zip(images, prior.training_image, strict=True):
-        check_template(template, image.shape, named("training image", source))
-    check_template(template, grid.shape, "grid")
-    if not any(len(window_layout(image != UNKNOWN, template)[0]) for image in images):
-        raise InputError(
-            "The template fits nowhere among the training image's defined cells; use a smaller one."
-        )
-    return template

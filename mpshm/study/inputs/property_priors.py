@@ -32,13 +32,15 @@ def split_prior(table: Mapping[str, Any], has_facies: bool) -> tuple[dict[str, A
     else:
         return dict(table), []
     for key in own:
-        if key in PriorTable.model_fields and key not in VARIOGRAM_KEYS:
+        if key in PriorTable.model_fields and key not in (*VARIOGRAM_KEYS, *ENSEMBLE_KEYS):
             raise InputError(
                 f"[prior] has {key}, but there are no facies. Add a table such as [facies.sand] "
                 "for each."
             )
     fields = {"prior": name} | {key: table[key] for key in own if key in table}
-    return {key: item for key, item in table.items() if key not in own}, [("[prior]", fields)]
+    # Zones part the facies too, if those have images.
+    shared = {"zones"} if table.keys() & {"training_image", "zone"} else set()
+    return {k: v for k, v in table.items() if k not in own or k in shared}, [("[prior]", fields)]
 
 
 def offered_priors() -> Iterator[tuple[type[PropertyPrior], str]]:

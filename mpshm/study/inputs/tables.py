@@ -1,6 +1,8 @@
 """The tables of a case. In Python, an array may stand wherever a file does."""
 
+import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,9 +13,13 @@ from pydantic import (
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
+    ValidationInfo,
+    field_validator,
     model_validator,
 )
 
+from mpshm.formats.ensembles import expand_pattern
+from mpshm.formats.zones import ZoneSource
 from mpshm.model.settings import InputFile, OneOrMore, Settings
 from mpshm.model.variogram import Variogram
 from mpshm.priors.options import SmoothOptions
@@ -31,6 +37,9 @@ Number = BeforeValidator(_no_booleans)
 Source = InputFile | np.ndarray
 Size = Annotated[tuple[PositiveInt, ...], Field(min_length=2, max_length=3)]
 Thresholds = Annotated[tuple[float, ...], OneOrMore]
+Spread = float | tuple[float, ...] | Source
+"""A number, or a value for each layer, each column or each cell."""
+Trend = dict[str, Annotated[Spread, Number]] | InputFile
 
 
 class FaciesSource(Settings):
@@ -65,20 +74,62 @@ class CaseTables(Settings):
     reference: FaciesSource | None = None
 
 
-class PriorTable(SmoothOptions):
-    """The keys of `[prior]` that describe facies."""
+class ZoneTable(Settings):
+    """The keys of `[prior]` that `[prior.zone.N]` may give for one zone."""
 
     training_image: Annotated[tuple[Source, ...], OneOrMore] = ()
     variable: str | None = None
     size: Size | None = None
     thresholds: Thresholds = ()
     template: list[Any] | Source | None = None
+    trend: Annotated[tuple[Trend, ...], OneOrMore] = ()
+    azimuth: Annotated[Spread, Number] | None = None
+    image_azimuth: Annotated[float, Number] = Field(default=0.0, ge=-360, le=360)
+
+    @field_validator("training_image", mode="before")
+    @classmethod
+    def _expand_patterns(cls, value: Any, info: ValidationInfo) -> list[Any]:
+        folder, found = (info.context or {}).get("folder") or Path.cwd(), []
+        for one in value if isinstance(value, list | tuple) else [value]:
+            is_pattern = isinstance(one, str | Path) and re.search(r"[*?\[]|%d|<IENS>", str(one))
+            found += expand_pattern(one, folder) if is_pattern else [one]
+        return found
+
+
+class PriorTable(SmoothOptions, ZoneTable):
+    """The keys of `[prior]` that describe facies."""
+
+    zones: ZoneSource | None = None
+    zone: dict[int, ZoneTable] = Field(default_factory=dict)
     ordered: bool = True
     hard_data: Annotated[tuple[HardSource, ...], OneOrMore] = ()
     soft_data: dict[str, Source] | Source | None = None
     variogram: Variogram | None = None
     correlations: dict[str, Annotated[float, Field(ge=-1, le=1)]] = Field(default_factory=dict)
     simulator: str | dict[str, Any] | None = None
+
+    @field_validator("zones", mode="before")
+    @classmethod
+    def _no_tables_in_zones(cls, value: Any) -> Any:
+        some = value if isinstance(value, list | tuple) else [value]
+        if any(isinstance(one, Mapping | int) for one in some):
+            raise ValueError(
+                "give ranges of layers, as in [[1, 4], [5, 9]], or a file of zone numbers. A "
+                "zone's own keys go in a table such as [prior.zone.1]."
+            )
+        return value
+
+    @field_validator("zone", mode="before")
+    @classmethod
+    def _by_number(cls, value: Any, info: ValidationInfo) -> dict[int, ZoneTable]:
+        if not isinstance(value, Mapping) or not all(
+            str(key).isdecimal() and isinstance(table, Mapping) for key, table in value.items()
+        ):
+            raise ValueError("give each zone a table under its number, such as [prior.zone.1].")
+        folder = (info.context or {}).get("folder")
+        return {
+            int(n): ZoneTable.from_table(t, f"[prior.zone.{n}]", folder) for n, t in value.items()
+        }
 
     def smooth_options(self) -> SmoothOptions:
         given = self.model_fields_set & set(SmoothOptions.model_fields)
