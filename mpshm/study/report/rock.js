@@ -1,8 +1,6 @@
 // Paints the rock's layers and sections, with their wells, and tells what is under the pointer.
 
 const MAX_NAMED_WELLS = 30;
-// Names hide cells, so with more wells than this only the first map has them.
-const FEW_WELLS = 10;
 const HARD = "#e8532b";
 const NO_VALUE = "#e3e7ec";
 
@@ -49,8 +47,8 @@ class RockMaps {
     byId("section-number").value = this.number(this.axis, section);
     if (this.views.size > 12) this.views.clear();
     const boxes = every("figure:not([hidden]) .cells");
-    const named = (n) => n === 0 || this.grid.wells.length <= FEW_WELLS;
-    await Promise.all(boxes.map((box, n) => this.drawBox(box, layer, section, named(n))));
+    // Names hide the cells around the wells, so only the first map has them.
+    await Promise.all(boxes.map((box, n) => this.drawBox(box, layer, section, n === 0)));
   }
 
   async drawBox(box, layer, section, named) {
