@@ -7,6 +7,7 @@ import numpy as np
 from mpshm.numerics import Array
 from mpshm_flow.equations.controls import WellEquations
 from mpshm_flow.equations.gradients import Gradients
+from mpshm_flow.equations.segments import at_cell_centres
 from mpshm_flow.linear.pattern import Pattern
 from mpshm_flow.physics.cells import Cells
 from mpshm_flow.physics.inflow import Inflow
@@ -40,7 +41,7 @@ class Step:
         self.seconds = (run.days[number] - self.start) * DAY
         self.before, self.after = states
         self.phases = run.reservoir.cells.phases
-        self.operation = run.operation(number)
+        self.operation = at_cell_centres(run.operation(number), run, self.before)
         self.uptimes = self.seconds * self.operation.efficiencies[run.layout.owners]
         self.inflow = Inflow(self.after, run.layout, self.operation)
         self.wells = WellEquations(list(self.phases), self.operation, self.inflow)

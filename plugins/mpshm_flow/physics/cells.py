@@ -40,6 +40,7 @@ class Cells:
     swelling: Dual
     conductance: Dual | None
     saturations: ByPhase
+    permeabilities: ByPhase
     ratios: ByPhase
     capacities: ByPhase
     pressures: ByPhase
@@ -163,6 +164,7 @@ class CellModel:
             swelling=swelling,
             conductance=conductance,
             saturations=saturations,
+            permeabilities={phase: permeabilities[phase] for phase in self.phases},
             ratios=ratios,
             capacities=capacities,
             pressures=pressures,

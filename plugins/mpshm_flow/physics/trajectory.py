@@ -35,7 +35,8 @@ class Trajectory:
                 f"Flow wrote {len(self.restart)} states for the {len(days) + 1} asked for."
             )
         self.reservoir, self.network = Reservoir(deck, given, start), start.network
-        self.layout = WellLayout(deck.wells_at(days[-1]), self.network)
+        segmented = {record["WELL"] for record in deck.records("WELSEGS") if "WELL" in record}
+        self.layout = WellLayout(deck.wells_at(days[-1]), self.network, segmented)
 
     @cached_property
     def transmissibilities(self) -> Transmissibilities:

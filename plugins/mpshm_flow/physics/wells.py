@@ -1,5 +1,6 @@
 """The wells of a run, and how each was operated over a step."""
 
+from collections.abc import Set
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,11 +17,12 @@ SHUT = WellState(control="BHP", pressure=1e7, rate=0.0, connections={})
 class WellLayout:
     """Every connection that the run ever has, well by well and from the top down.
 
-    Arrays by connection: `owners` (the well's number), `cells`, and `descents` (how far below the
-    connection above, or below the reference depth).
+    Arrays by connection: `owners` (the well's number), `cells`, `descents` (how far below the
+    connection above, or below the reference depth) and `rises` (how far above its cell's centre,
+    which is zero unless the well is among the `segmented`).
     """
 
-    def __init__(self, wells: dict[str, Well], network: Network) -> None:
+    def __init__(self, wells: dict[str, Well], network: Network, segmented: Set[str]) -> None:
         active = {
             name: [c for c in well.connections if network.index[c.cell] >= 0]
             for name, well in wells.items()
@@ -34,6 +36,8 @@ class WellLayout:
         self.tops = np.flatnonzero(np.diff(self.owners, prepend=-1))
         depths = np.array([connection.depth for _, connection in listed])
         self.descents = depths - self.above(depths, [well.reference_depth for well in self.wells])
+        in_segments = np.array([name in segmented for name in self.names], bool)[self.owners]
+        self.rises = (network.depths[self.cells] - depths) * in_segments
 
     def __len__(self) -> int:
         return len(self.wells)

@@ -84,9 +84,13 @@ def test_potentials_at_a_tubing_head_limit(tmp_path):
     }
 
 
-def test_a_multi_segment_well(tmp_path):
+OFF_CENTRE = SEGMENTS.replace("2003 2003", "2003 2000.5").replace("2020 2020", "2020 2016.5")
+
+
+@pytest.mark.parametrize("segments", [SEGMENTS, OFF_CENTRE], ids=["centred", "off centre"])
+def test_a_multi_segment_well(tmp_path, segments):
     parts = {
         "runspec": PARTS["runspec"] + "WSEGDIMS\n1 5 1 /\n",
-        "schedule": SEGMENTS + "WCONPROD\nP OPEN BHP 5* 170 /\n/\n" + INJECT_WATER + STEPS * 2,
+        "schedule": segments + "WCONPROD\nP OPEN BHP 5* 170 /\n/\n" + INJECT_WATER + STEPS * 2,
     }
     assert_exact(tmp_path, parts, "WOPR:P WWPR:P WBHP:I")
