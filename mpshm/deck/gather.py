@@ -3,18 +3,20 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from mpshm.deck.deck import Deck
 from mpshm.deck.history import history_readings
-from mpshm.deck.keys import Keys, check_patterns, key_matches
+from mpshm.deck.keys import Keys, check_patterns, key_matches, simulated_key
 from mpshm.deck.observation_days import held_out, in_schedule
 from mpshm.deck.observation_errors import standard_errors
 from mpshm.deck.observation_files import read_file
 from mpshm.deck.observation_settings import ObservationSettings
 from mpshm.deck.observation_values import as_measured, in_deck_units, while_flowing
-from mpshm.formats.reading import Reading
+from mpshm.deck.rft_cells import with_rft_cells
+from mpshm.formats.reading import BREAKTHROUGH, Reading
 from mpshm.formats.text import listing
 from mpshm.model.arrays import Array
 from mpshm.model.errors import InputError
@@ -26,13 +28,23 @@ MAX_OBSERVATIONS = 1_000_000
 _FOR_FILES = ("only_keys", "date_order", "decimal", "sheet")
 
 
-def gather(
-    settings: ObservationSettings, deck: Deck, strict: bool
-) -> tuple[Observations, Observations | None, list[Path]]:
-    """The observations to match, those held out, and the files that were read."""
+class Gathered(NamedTuple):
+    """The observations to match, those held out, and the files that were read.
+
+    `thresholds` has an array for each of the two parts: a breakthrough's threshold, or else NaN.
+    """
+
+    matched: Observations
+    held_out: Observations | None
+    files: list[Path]
+    thresholds: tuple[Array, Array]
+
+
+def gather(settings: ObservationSettings, deck: Deck, strict: bool, derived: bool) -> Gathered:
+    """RFT and breakthrough observations are read only if `derived`."""
     known = Keys(deck, strict)
     with collected_notes() as notes:
-        given, files = _from_user(settings, deck, known)
+        given, files = _from_user(settings, deck, known, derived)
     for sentence in notes:
         note(sentence)
     own = []
@@ -43,7 +55,7 @@ def gather(
     if not readings:
         raise InputError(" ".join([f"{source} gives no observation that can be matched.", *notes]))
     _check_count(len(readings), str(source))
-    cells = np.array([known.resolve(reading.key, reading.where)[1] for reading in readings])
+    cells = np.array([_resolve(reading, known)[1] for reading in readings])
     values = np.array([reading.value for reading in readings])
     days = np.array([reading.time for reading in readings])
     errors = standard_errors(given, own, settings)
@@ -55,7 +67,9 @@ def gather(
         )
 
     later = held_out(days, settings.hold_out_after, deck)
-    return part(~later), part(later) if later.any() else None, files
+    thresholds = np.array([reading.threshold for reading in readings], float)
+    parts = part(~later), part(later) if later.any() else None
+    return Gathered(*parts, files, (thresholds[~later], thresholds[later]))
 
 
 def _check_count(count: int, source: str) -> None:
@@ -74,7 +88,7 @@ def _patterns(settings: ObservationSettings) -> tuple[str, ...] | None:
 
 
 def _from_user(
-    settings: ObservationSettings, deck: Deck, known: Keys
+    settings: ObservationSettings, deck: Deck, known: Keys, derived: bool
 ) -> tuple[list[Reading], list[Path]]:
     """The readings of the case's files or arrays: by the summary's keys, in days and deck units."""
     given = settings.observations
@@ -84,7 +98,7 @@ def _from_user(
         sources.append(("The observations", list(_from_arrays(given))))
     else:
         for path in (given,) if isinstance(given, Path) else given or ():
-            found, named = read_file(path, settings, deck, known.is_keyword)
+            found, named = read_file(path, settings, deck, known.is_keyword, derived)
             sources.append((str(path), found))
             files += [path, *named]
     unused = [f"`{name}`" for name in _FOR_FILES if getattr(settings, name) is not None]
@@ -95,6 +109,7 @@ def _from_user(
     readings: list[Reading] = []
     for source, found in sources:
         _check_count(len(found), source)
+        found = with_rft_cells(found, deck) if derived else found
         found = in_schedule(_resolved(as_measured(found, source), known, source), deck, source)
         readings += while_flowing(in_deck_units(found, deck.units, source), deck, source)
     return readings, files
@@ -120,6 +135,16 @@ def _chosen(
     return [(source, [r for r in found if r.key in wanted]) for source, found in sources]
 
 
+def _resolve(reading: Reading, known: Keys) -> tuple[str, Array]:
+    """The reading's key as it is spelled, and the cell that it says most about."""
+    if reading.cell is not None:
+        return reading.key, np.array(reading.cell, float)
+    if reading.threshold is None:
+        return known.resolve(reading.key, reading.where)
+    key, cell = known.resolve(simulated_key(reading.key.removeprefix(BREAKTHROUGH)), reading.where)
+    return BREAKTHROUGH + key, cell
+
+
 def _resolved(readings: list[Reading], known: Keys, source: str) -> list[Reading]:
     """With keys as a summary spells them. A program's export may hold keys that the deck lacks."""
     spelled, reasons = {}, {}
@@ -127,7 +152,7 @@ def _resolved(readings: list[Reading], known: Keys, source: str) -> list[Reading
         if reading.key in spelled or reading.key in reasons:
             continue
         try:
-            spelled[reading.key] = known.resolve(reading.key, reading.where)[0]
+            spelled[reading.key] = _resolve(reading, known)[0]
         except InputError as error:
             if not reading.exported:
                 raise

@@ -32,7 +32,8 @@ def in_schedule(readings: list[Reading], deck: Deck, source: str) -> list[Readin
     closest = deck.report_days[nearest(deck.report_days, days)]
     rounded = exported & (np.abs(closest - days) <= _PRINTED_PRECISION * closest)
     days = deck.snap(np.where(rounded, closest, days))
-    outside = (days <= 0) | (days > end)
+    initial = np.array([reading.cell is not None for reading in readings])  # An RFT may be day 0's.
+    outside = np.where(initial, days < 0, days <= 0) | (days > end)
     for index in np.flatnonzero(outside & ~exported)[:1]:
         reading = readings[index]
         what = f"{reading.where}: {reading.key} at {day_text(asked[index], deck.start)}"
@@ -40,6 +41,11 @@ def in_schedule(readings: list[Reading], deck: Deck, source: str) -> list[Readin
             raise InputError(
                 f"{what} is past the end of the schedule, {day_text(end, deck.start)}. "
                 "Extend the schedule, or remove the observation."
+            )
+        if initial[index]:
+            raise InputError(
+                f"{what} is before the deck's START, {day_text(0, deck.start)}. If it shows the "
+                "initial state, give it that date."
             )
         raise InputError(
             f"{what} is not after the deck's START, {day_text(0, deck.start)}. "
@@ -52,7 +58,11 @@ def in_schedule(readings: list[Reading], deck: Deck, source: str) -> list[Readin
             f"{len(days):,}."
         )
     rows = zip(readings, days.tolist(), outside, strict=True)
-    return [replace(reading, time=day) for reading, day, skipped in rows if not skipped]
+    return [
+        replace(reading, time=day, value=reading.value if reading.threshold is None else day)
+        for reading, day, skipped in rows
+        if not skipped
+    ]
 
 
 def _day(reading: Reading, deck: Deck) -> float:

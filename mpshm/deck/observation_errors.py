@@ -21,7 +21,7 @@ PRESSURE_ERROR = 0.02
 FLOOR = 0.01
 """The smallest error of history, as a share of the largest value of its keyword."""
 
-_NEVER_NEGATIVE = re.compile(r"(?:[WGF](?:[OWGL][PI][RT]|WCT|GOR)|W[BT]HP|[FRB]PR)(?::|$)")
+_NEVER_NEGATIVE = re.compile(r"(?:[WGF](?:[OWGL][PI][RT]|WCT|GOR)|W[BT]HP|[FRB]PR|RFT_\w+)(?::|$)")
 _NOISE_LIMIT = 5
 """Noise can take a value below zero, but not by this many errors."""
 
@@ -40,7 +40,7 @@ def standard_errors(
     errors = [_error(reading, rules[reading.key], default) for reading, default in rows]
     if not isinstance(settings.observations, Observations):
         for reading, error in zip(given, errors, strict=False):
-            _check_sign(reading, error)
+            _check_range(reading, error)
     if unset := [r.key.partition(":")[0] for r in exported if rules[r.key][:2] == (None, None)]:
         note(
             f"No error is given for {listing(unset)}: it is {PRESSURE_ERROR:.0%} of a pressure and "
@@ -84,7 +84,12 @@ def _check_use(settings: ObservationSettings, readings: list[Reading]) -> None:
                 note(f"{which} has no effect: those observations have errors of their own.")
 
 
-def _check_sign(reading: Reading, error: float) -> None:
+def _check_range(reading: Reading, error: float) -> None:
+    if reading.key.startswith("RFT_S") and reading.value > 1 + _NOISE_LIMIT * min(error, 0.1):
+        raise InputError(
+            f"{reading.where}: {reading.key} is {reading.value:g}, but a saturation is at most 1. "
+            "Give a fraction, or state % as its unit."
+        )
     if reading.value < -_NOISE_LIMIT * error and _NEVER_NEGATIVE.match(reading.key):
         raise InputError(
             f"{reading.where}: {reading.key} is {reading.value:g}, but it cannot be negative. "

@@ -19,12 +19,13 @@ from mpshm.model.notes import note
 
 
 def read_file(
-    path: Path, settings: ObservationSettings, deck: Deck, is_keyword: KeywordTest
+    path: Path, settings: ObservationSettings, deck: Deck, is_keyword: KeywordTest, derived: bool
 ) -> tuple[list[Reading], list[Path]]:
-    """A file's readings, and the other files that it names."""
+    """A file's readings, and the other files that it names. RFT and breakthrough are `derived`."""
     data = read_bytes(path, MAX_BYTES)
     text = "" if excel.is_workbook(data) else decode(data, str(path))
     start, order, decimal = deck.start, settings.date_order, settings.decimal
+    grid = deck.grid if derived else None
     if text and settings.sheet is not None:
         note(f"{path} is no workbook, so `sheet` does not apply to it.")
     if is_rsm(path, text):
@@ -32,8 +33,9 @@ def read_file(
     if is_vol(text):
         return read_vol(path, start, order, decimal), []
     if not is_ert(text):
-        return read_observation_table(path, start, order, settings.sheet, decimal, is_keyword), []
-    found = read_ert(path, start, order, decimal)
+        sheet = settings.sheet
+        return read_observation_table(path, start, order, sheet, decimal, is_keyword, grid), []
+    found = read_ert(path, start, order, decimal, grid)
     series = history.history_series(deck) if found.history else {}
     requested = [
         request.reading(key, step, deck.periods[step - 1].end, value)

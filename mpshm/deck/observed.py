@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mpshm.deck.comparison import Simulator, check_staging
 from mpshm.deck.deck import deck_from
+from mpshm.deck.derived import DerivedData, is_derived
 from mpshm.deck.dropping import drop_ignored, drop_keywords
 from mpshm.deck.gather import gather
 from mpshm.deck.restart_states import read_states
@@ -28,6 +29,9 @@ class ObservedDeck:
 
     `days` are the distinct days observed, held out or not; `report_days` adds the deck's own.
     Unless `strict`, the deck may hold keywords that opm lacks. `parameters` are the context's.
+
+    With `derived`, the observations may hold RFT and breakthrough data, which a `DeckModel` works
+    out. `summary_data` and `summary_held_out` are the keys and days that a summary must give.
     """
 
     def __init__(
@@ -36,18 +40,27 @@ class ObservedDeck:
         *,
         strict: bool = True,
         parameters: Mapping[str, float] | None = None,
+        derived: bool = False,
     ) -> None:
         source = drop_keywords(read_source(settings.deck.absolute()), settings.drop_keywords)
         source = drop_ignored(source, settings.ignored_options)
         self.deck = deck_from(source, strict, parameters, settings.relative_permeability)
         self.grid = self.deck.grid
-        self.observations, self.held_out, self._files = gather(settings, self.deck, strict)
-        self.summary_data, self.summary_held_out = self.observations, self.held_out
+        found = gather(settings, self.deck, strict, derived)
+        self.observations, self.held_out, self._files = found[:3]
+        given = [part for part in (self.observations, self.held_out) if part]
+        self.derived: list[DerivedData] = []
+        """For the matched data and for any held out; empty if a summary holds them all."""
+        if any(is_derived(key) for part in given for key in _columns(part)[0]):
+            pairs = zip(given, found.thresholds, strict=False)
+            self.derived = [DerivedData(self.deck, *pair) for pair in pairs]
+            given = [one.summary_data for one in self.derived]
+        self.summary_data, self.summary_held_out = given[0], given[1] if given[1:] else None
         self.state_days: dict[float, float] = {}
         """For each day whose states are wanted, the report day that gives them; 0 is the start."""
-        parts = [_columns(part) for part in (self.summary_data, self.summary_held_out) if part]
+        parts = [_columns(part) for part in given]
         self.days: Array = np.unique(np.concatenate([days for _, days in parts]))
-        self.report_days = self.deck.report_days_with(self.days)
+        self._add_states([day for one in self.derived for day in one.state_days])
         observed = [key for keys, _ in parts for key in keys]
         self.curve_keys = tuple(dict.fromkeys([*observed, *self._field_keys()]))
 
@@ -58,11 +71,8 @@ class ObservedDeck:
 
     def with_states(self, days: Iterable[float]) -> "ObservedDeck":
         """The same, with a report step for the states at each of these days."""
-        bound, days = copy(self), list(days)
-        reported = self.deck.snap(days)
-        bound.state_days = self.state_days | dict(zip(days, reported.tolist(), strict=True))
-        bound.days = np.union1d(self.days, reported[reported > 0])
-        bound.report_days = self.deck.report_days_with(bound.days)
+        bound = copy(self)
+        bound._add_states(list(days))
         return bound
 
     def input_files(self) -> list[Path]:
@@ -129,7 +139,7 @@ class ObservedDeck:
     def results(
         self, summary: Summary, until: float | None = None
     ) -> tuple[Array, Array | None, Curves]:
-        """The simulated observations, the held-out ones, and `{key: (days, values, unit)}`.
+        """The values of `summary_data`, the held-out ones, and `{key: (days, values, unit)}`.
 
         `until` is the day that the run was staged to end at; stopping sooner is an error.
         """
@@ -179,6 +189,12 @@ class ObservedDeck:
                 f"PERMX is 0 in {count:,} active cells; there, PERMY and PERMZ do not follow it."
             )
         return notes
+
+    def _add_states(self, days: list[float]) -> None:
+        reported = self.deck.snap(days)
+        self.state_days = self.state_days | dict(zip(days, reported.tolist(), strict=True))
+        self.days = np.union1d(self.days, reported[reported > 0])
+        self.report_days: Array = self.deck.report_days_with(self.days)
 
     def _field_keys(self) -> list[str]:
         wells = [well for period in self.deck.periods for well in period.wells.values()]

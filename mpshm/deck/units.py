@@ -44,6 +44,8 @@ class Units:
 def quantity(key: str) -> tuple[str, str]:
     """The numerator and denominator of a summary key's unit, as fields of `Units`; else empty."""
     name = key.partition(":")[0][1:]
+    if key.startswith("RFT_PRESSURE"):
+        return "pressure", ""
     if key.startswith("B") and re.fullmatch("[OWG]PR", name):  # a phase's pressure in a cell
         return "pressure", ""
     if flow := re.fullmatch(r"([OWLGV])(?:[PIF]([RT])H?|IP[LG]?)", name):

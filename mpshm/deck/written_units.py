@@ -19,7 +19,7 @@ _FRACTIONS = {"%": 0.01, "percent": 0.01, "pct": 0.01} | dict.fromkeys(
     ("fraction", "frac", "ratio", "v/v", "dimensionless"), 1.0
 )
 _REMARKS = ("measured", "observed", "allocated", "history", "historical", "actual", "obs")
-_FRACTION_KEY = re.compile(r".(?:WCTH?|[OWG]SAT|S(?:OIL|WAT|GAS))(?::.*)?")
+_FRACTION_KEY = re.compile(r"(?:RFT_|.)(?:WCTH?|[OWG]SAT|S(?:OIL|WAT|GAS))(?::.*)?")
 # BOPD, Mscfd and the like.
 _PER_DAY = re.compile(r"(m{0,2}|k)(?:b[owlf]?pd|(stb|bbl|s?cf|s?m3)[og]?p?d)")
 

@@ -1,4 +1,4 @@
-"""ERT's observation files: summary, history and block observations, and its CSV form."""
+"""ERT's observation files: summary, history, block, RFT and breakthrough observations."""
 
 import re
 from collections import defaultdict
@@ -8,18 +8,25 @@ from datetime import datetime
 from pathlib import Path
 
 from mpshm.formats.ert_syntax import Block, declarations
+from mpshm.formats.locator import Locator
 from mpshm.formats.observations import read_observation_table
 from mpshm.formats.observations_dates import read_dates
 from mpshm.formats.observations_errors import DEFAULT_FLOOR, MODES
-from mpshm.formats.reading import Reading, ReportStep, unless_null, with_data
+from mpshm.formats.observations_times import read_times
+from mpshm.formats.reading import BREAKTHROUGH, Reading, ReportStep, unless_null, with_data
+from mpshm.formats.rft import quantity_named, rft_readings
+from mpshm.formats.table import Row, Table, read_table
 from mpshm.formats.text import listing
 from mpshm.model.errors import InputError, suggestion
+from mpshm.model.grid import Grid
 from mpshm.model.notes import note
 
 MAX_INCLUDE_DEPTH = 20
 
 _READ = ("SUMMARY_OBSERVATION", "HISTORY_OBSERVATION", "BLOCK_OBSERVATION", "SUMMARY", "INCLUDE")
-_SKIPPED = tuple(f"{kind}_OBSERVATION" for kind in ("GENERAL", "RFT", "SEISMIC", "BREAKTHROUGH"))
+_SKIPPED = ("GENERAL_OBSERVATION", "SEISMIC_OBSERVATION")
+_DERIVED = ("RFT_OBSERVATION", "BREAKTHROUGH_OBSERVATION")
+_RFT_POINT = ("WELL", "DATE", "PROPERTY", "VALUE", "ERROR", "EAST", "NORTH", "TVD")
 _ERROR_KEYS = ("ERROR", "ERROR_MODE", "ERROR_MIN")
 _TIME_KEYS = ("DATE", "DAYS", "HOURS", "RESTART")
 _CELL_KEYWORDS = {"PRESSURE": "BPR", "SWAT": "BWSAT", "SGAS": "BGSAT", "SOIL": "BOSAT"}
@@ -64,32 +71,48 @@ def is_ert(text: str) -> bool:
 
 
 def read_ert(
-    path: Path, start: datetime, date_order: str | None = None, decimal: str | None = None
+    path: Path,
+    start: datetime,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    grid: Grid | None = None,
 ) -> ErtFile:
     """All that can be matched; the rest is named in notes. `start` places two-digit years.
 
     As in ERT, the day comes first in 03/02/2020, unless `date_order` says otherwise.
+    RFT and breakthrough observations are read only with a `grid`.
     """
-    reader = _Reader(start, date_order or "dmy", decimal)
+    reader = _Reader(start, date_order or "dmy", decimal, grid)
     reader.read(path, 0)
     for kind, names in reader.passed_over.items():
-        note(f"{path}: {kind} is not supported, and is passed over: {listing(names)}.")
+        why = 'is for a "seismic" table' if kind == "SEISMIC_OBSERVATION" else "is not supported"
+        note(f"{path}: {kind} {why}, and is passed over: {listing(names)}.")
     reader.found.readings = with_data(reader.found.readings, path)
     return reader.found
 
 
 class _Reader:
-    def __init__(self, start: datetime, date_order: str, decimal: str | None) -> None:
+    def __init__(
+        self, start: datetime, date_order: str, decimal: str | None, grid: Grid | None
+    ) -> None:
         self._start, self._date_order, self._decimal = start, date_order, decimal
+        self._grid, self._skipped = grid, (*_SKIPPED, *_DERIVED * (grid is None))
         self._seen: set[Path] = set()
         self.found = ErtFile()
         self.passed_over: dict[str, list[str]] = defaultdict(list)
 
     def read(self, path: Path, depth: int) -> None:
         self._seen.add(path.resolve())
-        for block in declarations(path, _SKIPPED):
-            if block.kind in _SKIPPED:
+        points: list[Row] = []
+        for block in declarations(path, self._skipped):
+            if block.kind in self._skipped:
                 self._pass_over(block.kind, block)
+            elif block.kind == "RFT_OBSERVATION" and "CSV" in block.values:
+                self._rft_file(block, path)
+            elif block.kind == "RFT_OBSERVATION":
+                points.append(self._rft_point(block))
+            elif block.kind == "BREAKTHROUGH_OBSERVATION":
+                self._breakthrough(block, block.text("KEY"))
             elif block.kind == "SUMMARY_OBSERVATION":
                 self.found.readings.append(self._summary(block))
             elif block.kind == "HISTORY_OBSERVATION":
@@ -103,8 +126,10 @@ class _Reader:
             else:
                 raise InputError(
                     f"{block.where}: ERT has no {block.kind[:40]}. "
-                    f"{suggestion(block.kind, (*_READ, *_SKIPPED))}"
+                    f"{suggestion(block.kind, (*_READ, *_DERIVED, *_SKIPPED))}"
                 )
+        if points:
+            self._add_rft(Table(path, _RFT_POINT, points, decimal="."), None)
 
     def _pass_over(self, what: str, block: Block) -> None:
         self.passed_over[what].append(block.name or block.where.rpartition(", ")[2])
@@ -124,17 +149,60 @@ class _Reader:
         for well in block.blocks:
             well.allow((), ("LOCALIZATION", "BREAKTHROUGH"))
             for part in well.blocks:
-                self._pass_over(part.kind, well)
+                if part.kind == "BREAKTHROUGH" and self._grid is not None:
+                    key = part.text("KEY")
+                    self._breakthrough(part, key if ":" in key else f"{key}:{well.name}")
+                else:
+                    self._pass_over(part.kind, well)
         file = _named_file(block.text("VALUES"), block, path)
         self.found.files.append(file)
         self.found.readings += read_observation_table(
             file, self._start, self._date_order, decimal=self._decimal
         )
 
+    def _rft_file(self, block: Block, path: Path) -> None:
+        block.allow(("CSV", "PROPERTY"), ("LOCALIZATION",))
+        self._pass_over_blocks(block)
+        file = _named_file(block.text("CSV"), block, path)
+        self.found.files.append(file)
+        table = read_table(file, ("date", "well name", "tvd"), decimal=self._decimal)
+        self._add_rft(table, quantity_named(block.values.get("PROPERTY", "PRESSURE"), block.where))
+        table.note_unread()
+
+    def _rft_point(self, block: Block) -> Row:
+        """As a row of a table, so that a file's points are placed together."""
+        block.allow((*_RFT_POINT, "ZONE", "MD"), ("LOCALIZATION",))
+        self._pass_over_blocks(block)
+        if "ZONE" in block.values:
+            self._pass_over("ZONE", block)
+        for key in ("VALUE", "ERROR", "EAST", "NORTH", "TVD"):
+            block.number(key, least=0.0 if key == "ERROR" else -1e300)
+        texts = {"PROPERTY": "PRESSURE"} | block.values
+        line = int(block.where.rpartition(" ")[2])
+        return line, [texts.get(key) or block.text(key) for key in _RFT_POINT]
+
+    def _add_rft(self, table: Table, quantity: str | None) -> None:
+        assert self._grid is not None
+        times = read_times(table, self._start, self._date_order)
+        self.found.readings += rft_readings(table, times, Locator(self._grid, table.path), quantity)
+
+    def _breakthrough(self, block: Block, key: str) -> None:
+        block.allow(("KEY", "THRESHOLD", "ERROR", *_TIME_KEYS), ("LOCALIZATION",))
+        self._pass_over_blocks(block)
+        if not (threshold := block.number("THRESHOLD")):
+            raise InputError(f"{block.where}: THRESHOLD is 0, which is met at once. Raise it.")
+        time, error = self._time(block), block.number("ERROR")
+        self.found.readings.append(
+            Reading(BREAKTHROUGH + key, time, 0.0, block.where, error, threshold=threshold)
+        )
+
+    def _pass_over_blocks(self, block: Block) -> None:
+        for part in block.blocks:
+            self._pass_over(part.kind, block)
+
     def _summary(self, block: Block) -> Reading:
         block.allow(("KEY", "VALUE", *_TIME_KEYS, *_ERROR_KEYS), ("LOCALIZATION",))
-        if block.blocks:
-            self._pass_over("LOCALIZATION", block)
+        self._pass_over_blocks(block)
         time = self._time(block)
         return self._reading(block.text("KEY"), time, block)
 

@@ -5,12 +5,15 @@ from datetime import datetime
 from pathlib import Path
 
 from mpshm.formats.cells import is_missing
+from mpshm.formats.locator import Locator
 from mpshm.formats.observations_errors import TITLES, ErrorColumns
 from mpshm.formats.observations_times import DATE_TITLES, ELAPSED_TITLES, read_times
 from mpshm.formats.observations_titles import KeywordTest, Series, find_series, with_stacked_header
 from mpshm.formats.reading import Reading, cell_value, with_data
+from mpshm.formats.rft import is_rft, rft_readings
 from mpshm.formats.table import Table, read_table
 from mpshm.model.errors import InputError
+from mpshm.model.grid import Grid
 
 _KEY = ("key", "keyword", "summary key", "vector", "mnemonic")
 _VALUE = ("value", "observed", "observation", "obs")
@@ -27,14 +30,18 @@ def read_observation_table(
     sheet: str | None = None,
     decimal: str | None = None,
     is_keyword: KeywordTest | None = None,
+    grid: Grid | None = None,
 ) -> list[Reading]:
     """The observations in the file's order. `start` places two-digit years.
 
     Without `is_keyword`, a bare title in capitals is a key only if it is one of the usual ones.
+    With a `grid`, it may be a table of RFT data.
     """
     times = (*DATE_TITLES, *ELAPSED_TITLES)
     table = read_table(path, (*_KEY[:2], *_VALUE[:1], *times, "month"), sheet, decimal)
-    if table.find(*_KEY) is not None or table.find(*_VALUE) is not None:
+    if grid is not None and is_rft(table):
+        found = rft_readings(table, read_times(table, start, date_order), Locator(grid, path))
+    elif table.find(*_KEY) is not None or table.find(*_VALUE) is not None:
         found = _long(table, read_times(table, start, date_order))
     else:
         with_wells = table.find(*_WELL) is not None

@@ -18,7 +18,15 @@ from mpshm.model.notes import note
 
 INDICES = (("i", "i_index"), ("j", "j_index"), ("k", "k_index", "layer"))
 COORDINATES = tuple(
-    (axis, word, f"{axis}_coord", f"{axis}_utm", f"utm_{axis}", f"{axis}_utm{word[0]}")
+    (
+        axis,
+        word,
+        word.removesuffix("ing"),
+        f"{axis}_coord",
+        f"{axis}_utm",
+        f"utm_{axis}",
+        f"{axis}_utm{word[0]}",
+    )
     for axis, word in (("x", "easting"), ("y", "northing"))
 )
 WELL = ("well", "well name", "well id", "wellbore", "borehole")

@@ -12,6 +12,9 @@ from mpshm.formats.table import Table
 from mpshm.formats.text import listing
 from mpshm.model.notes import note
 
+BREAKTHROUGH = "BREAKTHROUGH:"
+"""Starts the key of a breakthrough time. A summary key follows."""
+
 
 @dataclass(frozen=True)
 class ReportStep:
@@ -28,6 +31,9 @@ class Reading:
     Units are as written; an error with none has the value's. `preamble` is the text above its
     table. An `exported` one is from a program's whole output, which holds more than a deck can
     be compared with. A `calendar_rate` is a mean over time on and off production.
+
+    A breakthrough has a `threshold`, and its time is its value. An RFT point may have an `xy`, on
+    the grid's own axes, and gets its zero-based `cell` from a deck.
     """
 
     key: str
@@ -43,6 +49,9 @@ class Reading:
     preamble: str = ""
     exported: bool = False
     calendar_rate: bool = False
+    threshold: float | None = None
+    xy: tuple[float, ...] | None = None
+    cell: tuple[int, ...] | None = None
 
 
 def unless_null(value: float) -> float:
