@@ -135,7 +135,7 @@ class _Reader:
         self.passed_over[what].append(block.name or block.where.rpartition(", ")[2])
 
     def _include(self, block: Block, path: Path, depth: int) -> None:
-        file = _named_file(block.name, block, path)
+        file = block.file(block.name, path)
         if depth > MAX_INCLUDE_DEPTH:
             raise InputError(f"{block.where}: includes may be {MAX_INCLUDE_DEPTH} deep at most.")
         if file.resolve() in self._seen:
@@ -154,7 +154,7 @@ class _Reader:
                     self._breakthrough(part, key if ":" in key else f"{key}:{well.name}")
                 else:
                     self._pass_over(part.kind, well)
-        file = _named_file(block.text("VALUES"), block, path)
+        file = block.file(block.text("VALUES"), path)
         self.found.files.append(file)
         self.found.readings += read_observation_table(
             file, self._start, self._date_order, decimal=self._decimal
@@ -163,7 +163,7 @@ class _Reader:
     def _rft_file(self, block: Block, path: Path) -> None:
         block.allow(("CSV", "PROPERTY"), ("LOCALIZATION",))
         self._pass_over_blocks(block)
-        file = _named_file(block.text("CSV"), block, path)
+        file = block.file(block.text("CSV"), path)
         self.found.files.append(file)
         table = read_table(file, ("date", "well name", "tvd"), decimal=self._decimal)
         self._add_rft(table, quantity_named(block.values.get("PROPERTY", "PRESSURE"), block.where))
@@ -253,13 +253,3 @@ class _Reader:
         if "ERROR_MIN" in block.values:
             self._pass_over("ERROR_MIN without ERROR_MODE = RELMIN", block)
         return (size, None, None) if mode == "ABS" else (None, size, None)
-
-
-def _named_file(name: str, block: Block, path: Path) -> Path:
-    file = path.parent / name.replace("\\", "/")
-    try:
-        if file.is_file():
-            return file
-    except OSError:  # a name that is too long
-        pass
-    raise InputError(f"{block.where}: there is no file {file}. Paths are relative to this file.")

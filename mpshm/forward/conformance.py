@@ -3,14 +3,18 @@
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass
+from itertools import product
 
 import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpshm.forward.contract import ForwardModel, Response
+from mpshm.forward.coupled import CoupledModel
 from mpshm.forward.differences import Differences, Slope, as_inputs, gradient_error, rough_field
+from mpshm.forward.state_checks import TYPICAL_STATES, MadeUpStates, StateProbe
 from mpshm.model.arrays import Array, Properties
+from mpshm.model.states import STATES
 
 __all__ = ["Conformance", "check_forward_model", "gradient_error"]
 
@@ -57,17 +61,17 @@ def check_forward_model(
     of its own). Give a value for each parameter too. Its gradient must be within `tolerance` of
     central differences over a relative `step`. This takes three or four runs, and two more for each
     property if it has a gradient.
+
+    A model that reads states gets made-up ones. One that has been asked to `offer_states` is
+    checked once more, with those states as its data.
     """
+    if len(model.state_days):
+        model, properties = _on_made_up_states(model, properties, seed)
     checks = _Checks(model, tolerance)
     reads = bool(model.properties or model.parameter_names)
     checks.require("properties", reads, "`properties` names nothing to read.")
     rng = np.random.default_rng(seed)
-    if properties is None:
-        properties = {
-            name: _TYPICAL.get(name, 0.5) * np.exp(0.1 * rough_field(model.grid.shape, rng))
-            for name in model.properties
-        }
-    fields = as_inputs(model, properties)
+    fields = as_inputs(model, _typical(model, rng) if properties is None else properties)
 
     response = checks.run(model, fields)
     values = response.values.copy()
@@ -88,7 +92,30 @@ def check_forward_model(
         np.array_equal(response.values, values),
         "a later run changed an earlier response's values. Return a new array each time.",
     )
+    if model.offered_days:
+        probe = CoupledModel(StateProbe(f"{model.name}, by its states", model), model)
+        of_states = check_forward_model(probe, fields, tolerance=tolerance, step=step, seed=seed)
+        checks.simulations += of_states.simulations
+        error = (
+            error if of_states.gradient_error is None else max(error or 0, of_states.gradient_error)
+        )
     return Conformance(tuple(checks.passed), error, checks.simulations)
+
+
+def _typical(model: ForwardModel, rng: np.random.Generator) -> dict[str, Array]:
+    return {
+        name: _TYPICAL.get(name, 0.5) * np.exp(0.1 * rough_field(model.grid.shape, rng))
+        for name in model.properties
+    }
+
+
+def _on_made_up_states(
+    reader: ForwardModel, properties: Mapping[str, ArrayLike] | None, seed: int
+) -> tuple[ForwardModel, Mapping[str, ArrayLike]]:
+    rng = np.random.default_rng(seed)
+    provider = MadeUpStates(reader.grid, reader.state_days, rng)
+    own = _typical(reader, rng) if properties is None else properties
+    return CoupledModel(reader, provider), {**TYPICAL_STATES, **own}
 
 
 class _Checks:
@@ -120,9 +147,20 @@ class _Checks:
             self.array("`held_out`", response.held_out, model.held_out.values.shape)
         for key, curve in response.curves.items():
             self.array(f"curve {key}", np.asarray(curve.values), np.shape(curve.days))
+        self.states(model, response, method)
         same = all(np.array_equal(given.get(name, ()), fields[name]) for name in fields)
         self.require("inputs unmodified", same, f"{method} changed the properties. Work on a copy.")
         return response
+
+    def states(self, model: ForwardModel, response: Response, method: str) -> None:
+        for day, name in product(model.offered_days, STATES):
+            what, values = f"the {name} of {method} at day {day:g}", response.states.get(day, {})
+            self.array(what, values.get(name), model.grid.shape)
+            outside = values[name][~model.grid.active].any()
+            self.require("states", not outside, f"{what} must be 0 in inactive cells.")
+        if model.offered_days and model.gradients and method == "simulate":
+            pulls = response.pullback_from_states is not None
+            self.require("states", pulls, "it has gradients, but no pullback_from_states.")
 
     def repeat(self, fields: Properties, values: Array) -> None:
         """A second run, and one of a copy such as a worker receives."""

@@ -47,11 +47,12 @@ class MadeUpStates(ForwardModel):
 
 
 class StateProbe(ForwardModel):
-    """Observes every state of every cell, on each of these days."""
+    """Observes every state of every cell, on each day that the `provider` offers."""
 
     gradients = True
 
-    def __init__(self, name: str, grid: Grid, days: Sequence[float]) -> None:
+    def __init__(self, name: str, provider: ForwardModel) -> None:
+        grid, days = provider.grid, provider.offered_days
         super().__init__(None, Context(grid))
         self.name, self.state_days = name, tuple(days)  # type: ignore[misc]
         self._shape = (len(STATES), len(days), *grid.shape)

@@ -154,7 +154,10 @@ def test_units_are_converted_to_the_decks(deck, bind):
         ("Units: FIELD\ndays,FPR\n10,5\n", "above the table says 'Units: FIELD'"),
         ("days,FPR\n10,-100\n", "line 2: FPR is -100, but it cannot be negative"),
         ("days,FPR\n10,-999\n", r"no observation that can be matched.*FPR \(line 2\)"),
-        ("SEISMIC_OBSERVATION s { CSV=a--b.csv; };", "SEISMIC_OBSERVATION is not supported"),
+        (
+            "SEISMIC_OBSERVATION s { CSV=a--b.csv; };",
+            "SEISMIC_OBSERVATION is for a .seismic. table",
+        ),
         ("key,days,value\nBHP:P 1,10,5\n", "Write WBHP:P 1"),
     ],
 )

@@ -1,6 +1,7 @@
 """Tables that read a simulator's states share its runs and its sweeps, in every method."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -187,3 +188,35 @@ def test_check_tries_the_coupled_gradient():
 def test_states_that_no_one_simulator_can_give_are_refused(data, cause):
     with pytest.raises(mpshm.InputError, match=cause):
         mpshm.Case(**FACIES, grid=GRID, data=data)
+
+
+def test_each_side_is_checked_alone():
+    reader, provider = mpshm.forward_model("maps", grid=GRID), mpshm.forward_model("flood")
+    provider.offer_states([0, 7])
+    assert mpshm.check_forward_model(reader).gradient_error < 1e-3
+    assert "states" in mpshm.check_forward_model(provider).passed
+
+
+@pytest.mark.parametrize(
+    ("name", "fault", "check"),
+    [
+        ("maps", lambda r: {"pullback_to_states": lambda w, n: r.pullback_to_states(w, 1)}, "diff"),
+        ("maps", lambda r: {"pullback_to_states": None}, "gradients flag"),
+        ("flood", lambda r: {"pullback_from_states": lambda w, s: r.pullback_many(w)}, "by its st"),
+        ("flood", lambda r: {"pullback_from_states": None}, "no pullback_from_states"),
+        ("flood", lambda r: {"states": {0: r.states[0]}}, "pressure of simulate at day 7"),
+    ],
+)
+def test_a_fault_on_either_side_fails_the_check(monkeypatch, name, fault, check):
+    model = mpshm.forward_model(name, grid=GRID)
+    if name == "flood":
+        model.offer_states([0, 7])
+    simulate = type(model).simulate
+
+    def faulty(self, properties):
+        response = simulate(self, properties)
+        return replace(response, **fault(response))
+
+    monkeypatch.setattr(type(model), "simulate", faulty)
+    with pytest.raises(AssertionError, match=check):
+        mpshm.check_forward_model(model)
