@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 import mpshm
 
@@ -81,5 +82,5 @@ def _wells(ax: Axes, grid: mpshm.Grid, corners: np.ndarray, named: bool) -> None
             x, y = corners[i : i + 2, j : j + 2].mean(axis=(0, 1))
             ax.plot(x, y, "o", color="k", markerfacecolor="w", markersize=4)
             if named and len(grid.wells) <= 30:
-                where = {"xytext": (3, 3), "textcoords": "offset points"}
-                ax.annotate(name, (x, y), fontsize="x-small", parse_math=False, **where)
+                label = ax.annotate(name, (x, y), (3, 3), textcoords="offset points", size=8)
+                label.set(parse_math=False, path_effects=[withStroke(linewidth=2, foreground="w")])
