@@ -153,6 +153,58 @@ def test_the_budget_holds(offers, limit):
     assert problem.likelihood.simulations <= limit
 
 
+def test_a_step_knows_that_a_bound_hides_part_of_it():
+    """The datum is x + y, and x lies 1 past its upper bound, 3 from its draw."""
+    rows, room = np.ones((1, 2), np.float32), np.array([[-np.inf, -np.inf], [-1, np.inf]])
+    departure = np.array([3.0, 0.0])
+    linear = LinearProblem(
+        [rows], np.array([10.0]), rows @ rows.T, np.zeros(1), departure, departure, np.copy, room
+    )
+    step = linear.step_within_bounds(1.0, 100)
+    # Inside the bound, x + y stays at 2, which the prior shares equally.
+    assert departure + step.shift == pytest.approx([1, 1], abs=0.02)
+    assert step.gain == pytest.approx(4.5 - 1, abs=0.02)
+    assert linear.felt(linear.step(1.0)).gain < 0
+
+
+def test_data_that_press_the_rock_against_its_range_are_matched_in_few_runs():
+    permx = np.exp(np.minimum(log_fields(30, 1), 5.6))
+    model = Blocks(error=0.03)
+    truth = {"permx": np.exp(np.minimum(log_fields(1, 2)[0] + 0.8, 5.6))}
+    model.observations = mpshm.Observations(model.values(truth), 0.03)
+    for member in range(5):
+        found, problem = solve(make_case(model, {"ensemble": {"permx": permx}}), member)
+        assert found.fit.matched
+        assert problem.likelihood.simulations <= 5
+
+
+def test_later_members_start_from_the_first_ones_jacobian(tmp_path):
+    alone, following = (
+        run(make_case(Blocks("AB"), members=4, follow_first=follow), tmp_path / str(follow)).members
+        for follow in (False, True)
+    )
+    assert following[0].simulations == alone[0].simulations > 2
+    assert [member.simulations for member in following[1:]] == [2, 2, 2]
+    for one, other in zip(alone, following, strict=True):
+        assert one.parameters == pytest.approx(other.parameters, abs=0.05)
+
+
+def test_members_that_are_added_later_follow_the_first_too(tmp_path):
+    whole = run(make_case(Blocks("AB"), members=3), tmp_path / "whole")
+    run(make_case(Blocks("AB"), members=1), tmp_path / "grown")
+    grown = run(make_case(Blocks("AB"), members=3), tmp_path / "grown")
+    assert contents(grown.folder) == contents(whole.folder)
+
+
+def test_misleading_gradients_of_the_reported_run_give_way_to_those_of_simulate():
+    class Misleading(Blocks):
+        def evaluate_with_gradients(self, properties):
+            right = self.simulate(properties)
+            return replace(right, jacobian=lambda: {n: -a for n, a in right.jacobian().items()})
+
+    assert solve(make_case(Misleading()), iterations=40)[0].fit.matched
+
+
 def test_failed_runs_shorten_the_step():
     class Brittle(Blocks):
         def simulate(self, properties):

@@ -9,7 +9,6 @@ import numpy as np
 from mpshm.forward.contract import Response
 from mpshm.model.arrays import Array
 from mpshm.solvers.contract import Problem, State
-from mpshm.solvers.likelihood import Fit
 from mpshm.solvers.linear_problem import LinearProblem, Step
 from mpshm.solvers.rml.settings import RmlTuning
 from mpshm.solvers.rml.terms import LinearisedTerm, TermState
@@ -169,24 +168,22 @@ class Iterate:
         self._judge(step, [term.values_of(one) for term, one in pairs])
         return responses
 
-    def score(self, step: Step | None) -> tuple[Fit, Array, float]:
-        """The reported fit after a step, or at the accepted point; its vector and prior misfit.
+    def score(self, step: Step | None) -> tuple[Response, ...]:
+        """The reported runs of a step, which is taken if it is better, or of the accepted point.
 
         At the accepted point, each term is shifted to agree with what is reported.
         """
-        state, vector, prior_misfit = self.state, self.state.vector, self.prior_misfit
-        if step is not None:
-            vector, prior_misfit = vector + step.shift, prior_misfit + self.prior_rise(step)
-        fit = self.problem.likelihood.evaluate(self.problem.unknowns.inputs(vector))
-        reported = [np.asarray(response.values, float) for response in fit.responses]
+        vector = self.state.vector + (0 if step is None else step.shift)
+        responses = self.problem.likelihood.evaluate(self.problem.unknowns.inputs(vector)).responses
+        reported = [np.asarray(response.values, float) for response in responses]
         if step is not None:
             self._judge(step, reported)
-            return fit, vector, prior_misfit
+            return responses
         for term, values in zip(self.terms, reported, strict=True):
             term.state.offset = term.state.offset + values - term.state.values
             term.state.values = values
-        state.radius = None
-        return fit, vector, prior_misfit
+        self.state.radius = None
+        return responses
 
     def prior_rise(self, step: Step) -> float:
         return float(step.shift @ self.state.dual) + step.length**2 / 2

@@ -1,58 +1,18 @@
 """Decides, step by step, whether a member goes on, runs its simulator, or is done."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 
 from mpshm.forward.contract import Response
-from mpshm.model.arrays import Array
 from mpshm.model.errors import InputError, SimulationError
 from mpshm.solvers.contract import Journal, Problem, Progress, Solution
 from mpshm.solvers.likelihood import DataTerm, stored_responses
 from mpshm.solvers.linear_problem import Step
 from mpshm.solvers.rml import following
+from mpshm.solvers.rml.course import Course
 from mpshm.solvers.rml.iterate import Iterate, IterateState
+from mpshm.solvers.rml.outlook import Outlook, is_likely_last, look_ahead
 from mpshm.solvers.rml.settings import RmlSettings, RmlTuning
 from mpshm.solvers.rml.terms import TermState
-
-SHORTEST_STEP = 1e-3
-DATA_PER_FREEDOM = 30
-"""Stands in for the freedom of a term that is not linearised."""
-
-
-@dataclass(frozen=True)
-class Outlook:
-    """The next step, what an undamped one would gain, and what a matched model may leave."""
-
-    step: Step
-    whole_gain: float
-    acceptable_gain: float
-    exact: bool
-    """Whether the data constrain so few directions that the member is converged closely."""
-    converged: bool
-    rough: bool
-    """Whether breakthroughs and changes of control make the simulator's slopes a poor guide."""
-
-
-@dataclass
-class Course:
-    """How far a member has come.
-
-    `iterations` counts the steps that ran the case's own models, and `proxy_steps` those since.
-    `best` is the best model that was scored, and `scored` tells whether the accepted one has been.
-    """
-
-    first_responses: Any = None
-    best: Any = None
-    scored: bool = False
-    iterations: int = 0
-    proxy_steps: int = 0
-    scorings: int = 0
-    matches: int = 0
-    failures: int = 0
-    finished: bool = False
 
 
 def check(problem: Problem, settings: RmlSettings) -> None:
@@ -172,7 +132,7 @@ class RmlMember:
                     responses = [run(term.model, inputs, gradients=False) for term in point.terms]
             else:
                 responses = point.run_reported()
-                self._keep_if_best(responses, point.draw, 0.0)
+                self.course.keep_if_best(point, responses)
             self.course.first_responses = stored_responses(responses)
             self.course.scored = point.reported
             if not self._follow_first(responses):
@@ -197,7 +157,7 @@ class RmlMember:
             return False
         point.state.vector, point.state.dual = point.draw + step.shift, step.dual
         if point.reported:
-            self._count_score(responses, point.state.vector, point.prior_misfit, accepted=True)
+            self.course.count_score(point, responses)
         point.relinearise(responses)
         return True
 
@@ -235,17 +195,16 @@ class RmlMember:
                 return self._score(None)
         elif point.excess <= 1 and outlook.rough:
             return self._score(None)
-        elif last or outlook.converged or self._is_likely_last(outlook):
+        elif last or outlook.converged or is_likely_last(point, outlook, self._tuning):
             # With no run to spare, a model that is matched already must not be staked on a step.
             risky = step.gain <= 0 or course.failures > 1 or (last and point.excess <= 1)
             return self._score(None if risky and not course.scored else step)
         course.iterations += runs > 0
         course.proxy_steps += 1
-        before = point.state.vector
         differences = sum(term.state.extra_runs for term in point.terms)
         may_difference = self._spare_runs() >= runs + differences
         responses = point.try_step(step)
-        if point.state.vector is not before:
+        if point.state.agreement > 0:
             course.scored = False
             if not differences or (may_difference and point.state.agreement <= 0.9):
                 point.relinearise(responses)
@@ -254,61 +213,16 @@ class RmlMember:
         """The last step needs no Jacobian: the corrected one tells that little is left."""
         point, state = self.point, self.point.state
         self.course.iterations += 1
-        vector, prior_misfit = (
-            state.vector + step.shift,
-            point.prior_misfit + point.prior_rise(step),
-        )
         responses = point.try_step(step)
-        self._count_score(responses, vector, prior_misfit, accepted=state.agreement > 0)
+        self.course.count_score(point, responses, None if state.agreement > 0 else step)
         if state.agreement <= 0 or self._spare_runs() < 0:
             return
         if point.excess > 1 or not self._is_polished(self._look_ahead()):
             point.relinearise(responses)
 
     def _look_ahead(self) -> Outlook:
-        point, state, tuning = self.point, self.point.state, self._tuning
-        linear = point.linear_problem(state.weight)
-        state.radius = radius = state.radius or tuning.first_length * np.sqrt(linear.freedom)
-        damping, error = linear.damping_for(radius), 0.0
-        if state.miss is not None and not point.on_proxy:
-            # A prediction's error grows with the step squared.
-            error = state.miss / max(state.miss_length, SHORTEST_STEP) ** 4
-            damping = max(damping, linear.cautious_damping(error))
-        direct = [len(term.observed) for term in point.terms if term.state.direct]
-        if direct:
-            step = linear.step_with(
-                point.direct_misfit,
-                damping,
-                self._tuning.direct_iterations,
-                lambda: self._spare_runs() >= 3 * len(point.terms),
-            )
-            whole_gain = step.gain * (1 if damping == 1 else 2)
-        else:
-            step = linear.step_within_bounds(damping, tuning.bounded_iterations)
-            left_by_bounds = step.gain / max(linear.predict(damping)[1], 1e-12)
-            whole_gain = linear.predict(1.0)[1] * left_by_bounds
-        freedom = linear.freedom + sum(direct) / DATA_PER_FREEDOM
-        further = max(freedom - tuning.exact_freedom, 0)
-        least = tuning.converged_gain * (freedom - further) + tuning.acceptable_gain * further
-        converged = whole_gain < least or step.gain < 0.3 * least or radius < SHORTEST_STEP
-        if point.excess <= 1 and further > 0 and not point.on_proxy:
-            converged |= step.gain - error * step.length**4 < least
-        rough = not point.on_proxy and point.state.agreement < tuning.trusted_agreement
-        return Outlook(step, whole_gain, least, not further, converged, rough and further > 0)
-
-    def _is_likely_last(self, outlook: Outlook) -> bool:
-        """Whether to score a step at once. A prediction's error grows with the step squared."""
-        point, state, step = self.point, self.point.state, outlook.step
-        if state.miss is None or any(term.state.direct for term in point.terms):
-            return False
-        excess = point.predicted_excess(step.change, state.weight)
-        if outlook.rough and state.fresh and point.excess < self._tuning.near_match:
-            return excess < 1
-        miss = state.miss * (step.length / max(state.miss_length, SHORTEST_STEP)) ** 4
-        left = outlook.whole_gain - step.gain + miss
-        return (
-            left < 2 * outlook.acceptable_gain and excess + miss / self._likelihood.sizes.min() < 1
-        )
+        needed = 3 * len(self.point.terms)
+        return look_ahead(self.point, self._tuning, lambda: self._spare_runs() >= needed)
 
     def _turn_to_better_gradients(self) -> bool:
         """From a proxy's to those of the reported runs, and from those to `simulate`'s."""
@@ -362,34 +276,11 @@ class RmlMember:
         return bool(terms)
 
     def _score(self, step: Step | None) -> None:
-        course, before = self.course, self.point.state.vector
-        course.iterations += 1
-        fit, vector, prior_misfit = self.point.score(step)
-        course.scored |= step is None or self.point.state.vector is not before
-        self._count_score(fit.responses, vector, prior_misfit, accepted=course.scored)
-
-    def _count_score(
-        self, responses: Sequence[Response], vector: Array, prior_misfit: float, accepted: bool
-    ) -> None:
-        course = self.course
-        course.scorings, course.proxy_steps = course.scorings + 1, 0
-        course.matches += self._likelihood.fit(responses).matched
-        self._keep_if_best(responses, vector, prior_misfit, accepted)
-
-    def _keep_if_best(
-        self, responses: Any, vector: Any, prior_misfit: float, accepted: bool = False
-    ) -> None:
-        """The latest accepted model that is matched, or else the one closest to a match."""
-        fit, best = self._likelihood.fit(responses), self.course.best
-        excess = self._likelihood.excess(fit.misfits)
-        if best is None or (fit.matched and accepted) or max(excess, 1) < best["excess"]:
-            self.course.best = {
-                "vector": vector,
-                "responses": stored_responses(responses),
-                "excess": excess,
-                "prior_misfit": prior_misfit,
-                "weight": self.point.state.weight,
-            }
+        """Of a step, or of the accepted model."""
+        self.course.iterations += 1
+        responses = self.point.score(step)
+        taken = step is None or self.point.state.agreement > 0
+        self.course.count_score(self.point, responses, None if taken else step)
 
     def _spare_runs(self) -> float:
         """What the budget leaves after the runs that score a result."""

@@ -55,6 +55,18 @@ def test_an_evaluation_serves_as_the_pilot_and_agrees_with_the_simulation(deck, 
     assert curve.values[curve.days == 100] == plain.held_out[0]
 
 
+def test_the_reported_run_gives_gradients_close_to_those_of_fixed_steps(deck, runs):
+    model = observe(deck, KEYS, [30, 120])
+    reported = model.evaluate_with_gradients(rock())
+    found = reported.jacobian()
+    assert len(runs) == 1
+    np.testing.assert_array_equal(reported.values, model.evaluate(rock()).values)
+    fixed = model.simulate(rock())
+    assert len(fixed.run.days) > len(reported.run.days)
+    expected = fixed.jacobian()["permx"]
+    assert np.linalg.norm(found["permx"] - expected) < 0.05 * np.linalg.norm(expected)
+
+
 def test_the_exported_deck_gives_the_evaluated_values(deck, tmp_path):
     model = observe(deck, "WOPR:P", [25, 100])
     model.export(rock(), tmp_path / "out")
