@@ -1,4 +1,4 @@
-"""The pseudo-histogram (thesis eq. 3.2) and its pullback, for `LANES` windows at a time.
+"""The pseudo-histogram (thesis eq. 3.2) and its pullback, for `WIDE_LANES` windows at a time.
 
 `values[channel, cell]` and the patterns are scaled so that a squared distance q gives the
 similarity `(1 + q**(k/2))**-s`. `powers` is `(k / 2, s)`, or None for the usual k = s = 2.
@@ -12,7 +12,7 @@ import numba
 import numpy as np
 
 from mpshm.model.arrays import Array
-from mpshm.priors.lanes import LANES, load, store, total, zero_rows
+from mpshm.numerics.lanes import WIDE_LANES, aligned_zeros, lane_sum, square_root, wide_lanes
 from mpshm.priors.pattern_sequence import RESTART, PatternSequence
 
 CHUNK_BLOCKS = 8
@@ -34,10 +34,10 @@ def _gather(table: Array, values: Array, corners: Array, offsets: Array) -> None
 
 
 @numba.njit(inline="always")
-def _distance(table: Array, whole: Array, number: int) -> Any:
-    squares = 0 * load(table, 0)
-    for place in range(len(table)):
-        difference = load(table, place) - whole[number, place]
+def _distance(windows: Any, whole: Array, number: int) -> Any:
+    squares = 0 * windows[0]
+    for place in range(whole.shape[1]):
+        difference = windows[place] - whole[number, place]
         squares += difference * difference
     return squares
 
@@ -49,33 +49,35 @@ def _sums(
     offsets: Array,
     sequence: PatternSequence,
     powers: Powers,
+    room: Array,
     votes: Array,
     weights: Array,
 ) -> tuple[Array, Array]:
     """The similarities summed by `weights` over the windows, and by `votes` over the patterns."""
     ends, places, slopes, shifts, whole = sequence
-    table, by_lane = zero_rows(whole.shape[1], values), zero_rows(1, values)
+    table, by_lane = room[0], room[2]
+    windows, spare = wide_lanes(table), wide_lanes(by_lane)
     histogram, support = np.zeros(len(ends)), np.empty(len(corners))
-    for first in range(0, len(corners), LANES):
-        block = corners[first : first + LANES]
+    for first in range(0, len(corners), WIDE_LANES):
+        block = corners[first : first + WIDE_LANES]
         _gather(table, values, block, offsets)
-        for lane in range(LANES):
+        for lane in range(WIDE_LANES):
             by_lane[0, lane] = weights[first + lane] if lane < len(block) else 0
-        weight, step = load(by_lane, 0), np.uint32(0)
+        weight, step = spare[0], np.uint32(0)
         q = summed = 0 * weight
         for j in range(len(ends)):
             for n in range(step, ends[j]):
-                q += slopes[n] * load(table, places[n])
+                q += slopes[n] * windows[places[n]]
             step = ends[j]
-            q = q + shifts[j] if j % RESTART else _distance(table, whole, j // RESTART)
+            q = q + shifts[j] if j % RESTART else _distance(windows, whole, j // RESTART)
             if powers is None:
                 similarity = 1 / ((1 + q) * (1 + q))
             else:
                 # Rounding can take q below zero.
                 similarity = (1 + (q * q + TINY) ** (powers[0] / 2)) ** -powers[1]
-            histogram[j] += total(weight * similarity)
+            histogram[j] += lane_sum(weight * similarity)
             summed += votes[j] * similarity
-        store(by_lane, 0, summed)
+        spare[0] = summed
         for lane in range(len(block)):
             support[first + lane] = by_lane[0, lane]
     return histogram, support
@@ -88,6 +90,7 @@ def _pullback(
     offsets: Array,
     sequence: PatternSequence,
     powers: Powers,
+    room: Array,
     votes: Array,
     by_count: Array,
     by_support: Array,
@@ -95,33 +98,33 @@ def _pullback(
     """The gradient of `by_count . histogram + by_support . support` in the values, from the cell
     `corners[0]` on. A step of the sequence moves all earlier patterns relative to the last."""
     ends, places, slopes, shifts, whole = sequence
-    table, adjoint = zero_rows(whole.shape[1], values), zero_rows(whole.shape[1], values)
-    by_lane = zero_rows(1, values)
+    table, by_lane = room[0], room[2]
+    windows, adjoint, spare = wide_lanes(table), wide_lanes(room[1]), wide_lanes(by_lane)
     gradient = np.zeros((len(values), np.int64(corners[-1] - corners[0] + offsets[-1]) + 1))
-    for first in range(0, len(corners), LANES):
-        block = corners[first : first + LANES]
+    for first in range(0, len(corners), WIDE_LANES):
+        block = corners[first : first + WIDE_LANES]
         _gather(table, values, block, offsets)
         for lane in range(len(block)):
             by_lane[0, lane] = by_support[first + lane]
-        by_window, step = load(by_lane, 0), np.uint32(0)
+        by_window, step = spare[0], np.uint32(0)
         q = earlier = 0 * by_window
         for j in range(len(ends)):
             for n in range(step, ends[j]):
-                q += slopes[n] * load(table, places[n])
-                store(adjoint, places[n], load(adjoint, places[n]) - slopes[n] * earlier)
+                q += slopes[n] * windows[places[n]]
+                adjoint[places[n]] -= slopes[n] * earlier
             step = ends[j]
-            q = q + shifts[j] if j % RESTART else _distance(table, whole, j // RESTART)
+            q = q + shifts[j] if j % RESTART else _distance(windows, whole, j // RESTART)
             if powers is None:
                 slope = -2 / ((1 + q) * (1 + q) * (1 + q))
             else:
-                size = (q * q + TINY) ** 0.5
+                size = square_root(q * q + TINY)
                 raised = size ** powers[0]
                 slope = -powers[0] * powers[1] * raised / size * (1 + raised) ** (-powers[1] - 1)
             earlier += (by_count[j] + votes[j] * by_window) * slope
         for place in range(len(table)):
-            from_last = 2 * earlier * (load(table, place) - whole[-1, place])
-            store(by_lane, 0, load(adjoint, place) + from_last)
-            store(adjoint, place, 0 * earlier)
+            from_last = 2 * earlier * (windows[place] - whole[-1, place])
+            spare[0] = adjoint[place] + from_last
+            adjoint[place] = 0
             channel, offset = np.uint64(place // len(offsets)), offsets[place % len(offsets)]
             for lane in range(np.uint64(len(block))):
                 gradient[channel, block[lane] - corners[0] + offset] += by_lane[0, lane]
@@ -135,10 +138,17 @@ class Kernel:
         self, sequence: PatternSequence, powers: Powers, corners: Array, offsets: Array
     ) -> None:
         # The chunks are fixed, so sums do not depend on the number of threads.
-        size = LANES * max(CHUNK_BLOCKS, -(-len(corners) // (LANES * MAX_CHUNKS)))
+        size = WIDE_LANES * max(CHUNK_BLOCKS, -(-len(corners) // (WIDE_LANES * MAX_CHUNKS)))
         self._corners = corners.astype(np.uint64)
         self._chunks = [slice(first, first + size) for first in range(0, len(corners), size)]
         self._fixed = (offsets.astype(np.uint64), sequence, powers)
+
+    def _room(self) -> Array:
+        """Three tables of zeros, with a row for each place of a window and a lane for each."""
+        whole = self._fixed[1].whole
+        return aligned_zeros(3 * whole.shape[1] * WIDE_LANES, whole.dtype).reshape(
+            3, -1, WIDE_LANES
+        )
 
     def _each_chunk(self, work: Callable[[slice], Any]) -> list[Any]:
         threads = min(numba.get_num_threads(), len(self._chunks))
@@ -154,7 +164,9 @@ class Kernel:
         window's support: its similarities times the patterns' `votes`."""
         by_window = np.ones(len(self._corners)) if weights is None else weights.astype(float)
         parts = self._each_chunk(
-            lambda part: _sums(values, self._corners[part], *self._fixed, votes, by_window[part])
+            lambda part: _sums(
+                values, self._corners[part], *self._fixed, self._room(), votes, by_window[part]
+            )
         )
         return np.sum([part[0] for part in parts], axis=0), np.concatenate([p[1] for p in parts])
 
@@ -166,7 +178,7 @@ class Kernel:
 
         def work(part: slice) -> tuple[int, Array]:
             corners, weights = self._corners[part], (votes, by_count, by_support[part])
-            return int(corners[0]), _pullback(values, corners, *self._fixed, *weights)
+            return int(corners[0]), _pullback(values, corners, *self._fixed, self._room(), *weights)
 
         for first, part in self._each_chunk(work):
             gradient[:, first : first + part.shape[1]] += part
