@@ -68,7 +68,8 @@ def _fractions(table: Table, columns: Sequence[int]) -> Array:
         note(f"{table.path}: the proportions are read as percentages.")
         percent[:] = True
     values = np.where(percent, values / 100, values)
-    for row in np.flatnonzero((values < 0).any(axis=0) | (values.sum(axis=0) > MOST_FRACTION)):
+    wrong = (values < 0).any(axis=0) | (values.sum(axis=0) > MOST_FRACTION)
+    for row in np.flatnonzero(wrong).tolist():
         raise InputError(
             f"{table.where(row)}: the proportions are {values[:, row].round(3).tolist()}; they "
             "must lie from 0 to 1 and sum to 1 at most."

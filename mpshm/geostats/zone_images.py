@@ -54,4 +54,4 @@ class ZoneImages:
         for stretch in np.split(steps, ends.astype(int)):
             for number in np.unique(regions[stretch]):
                 run = stretch[regions[stretch] == number]
-                yield self._indexes[number], self._groups[number], run
+                yield self._indexes[number], int(self._groups[number]), run

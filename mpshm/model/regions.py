@@ -80,7 +80,7 @@ def regions_of(geology: Geology) -> tuple[Region, ...]:
     for zone in geology.all_zones:
         for angle, cells in _by_direction(zone, geology.rotation):
             images = tuple(turned(one, angle, geology.grid.cell_size) for one in zone.images)
-            local = geology.local_proportions[:, *np.unravel_index(cells, labels.shape)]
+            local = np.array([one.flat[cells] for one in geology.local_proportions])
             for part in _by_proportions(local, np.arange(len(cells)), TREND_SPLITS):
                 labels.flat[cells[part]] = number = len(regions)
                 wanted = local[:, part].mean(axis=1) if stated else None

@@ -54,6 +54,13 @@ def test_realizations_are_cut_to_each_zone(tmp_path):
     assert "taken as a realization" in case.notes[0]
 
 
+def test_a_thin_zone_that_dips_gets_a_flat_template():
+    i, _, k = np.indices((24, 12, 6))
+    zones = 1 + (k == 1 + i // 8)
+    geology = case_of(zones.shape, training_image=bodies(zones.shape, 1), zones=zones).geology
+    assert [zone.template.shape for zone in geology.zones] == [(5, 5, 3), (6, 6, 1)]
+
+
 def test_zones_serve_an_ensemble_and_the_facies_alike():
     poro = {"poro": np.random.default_rng(0).uniform(0.1, 0.3, (5, *SHAPE))}
     case = case_of(SHAPE, ensemble=poro, zones=LAYERS, training_image=ALONG_J)

@@ -33,7 +33,7 @@ def build_geology(prior: PriorTable, grid: Grid, facies: FaciesSet) -> Geology:
     zones = tuple(map(reader.of_zone, cells, cells.values(), tables))
     if zones:
         images = tuple({id(image): image for zone in zones for image in zone.images}.values())
-        template = max((zone.template for zone in zones), key=np.sum)
+        template = max((zone.template for zone in zones), key=np.size)
     else:
         images, template = reader.of_grid(prior)
     geology = Geology(

@@ -57,7 +57,7 @@ class ImageReader:
             template = _template(table, cells[box].shape, images, "zone")
         except InputError as error:
             raise InputError(f"Zone {number}: {error}") from None
-        return Zone(number, cells, tuple(images), template)
+        return Zone(number, cells, tuple(one for one in images if np.any(one != UNKNOWN)), template)
 
     def _image(self, source: Path | Array, table: ZoneTable) -> Array:
         name = source if isinstance(source, Path) else id(source)
@@ -98,6 +98,9 @@ def _template(table: ZoneTable, room: tuple[int, ...], images: Sequence[Array], 
     given = table.template
     if given is None:
         template = default_template(Grid(room), images)
+        if template.shape[2] > 1 < min(room[:2]) and not fits_in(images, template):
+            # A thin zone that dips spans many layers, but has few at any one place.
+            template = default_template(Grid(room[:2]), images)
     else:
         template = as_template(
             np.nan_to_num(read_array(given)) if isinstance(given, Path) else given

@@ -89,7 +89,8 @@ class ZoneTable(Settings):
     @field_validator("training_image", mode="before")
     @classmethod
     def _expand_patterns(cls, value: Any, info: ValidationInfo) -> list[Any]:
-        folder, found = (info.context or {}).get("folder") or Path.cwd(), []
+        folder = (info.context or {}).get("folder") or Path.cwd()
+        found: list[Any] = []
         for one in value if isinstance(value, list | tuple) else [value]:
             is_pattern = isinstance(one, str | Path) and re.search(r"[*?\[]|%d|<IENS>", str(one))
             found += expand_pattern(one, folder) if is_pattern else [one]

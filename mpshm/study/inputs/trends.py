@@ -89,9 +89,9 @@ def _joined(entries: Sequence[Trend], geology: Geology, cells: Array, number: in
 
 def _stated(entry: Trend, geology: Geology, cells: Array) -> dict[int, Array]:
     """One entry's proportions on the grid, by the facies' position."""
-    needed, found = cells.any(axis=(0, 1)), {}
+    needed, found = cells.sum(axis=(0, 1)) > 0, {}
     if not isinstance(entry, Mapping):
-        if not _is_table(entry):
+        if not (_is_table(entry) or entry.suffix.lower() == ".txt"):
             raise InputError(
                 f"[prior] trend {entry.name}: say which facies it is the proportion of, as in "
                 f'trend = {{{list(geology.facies)[-1].name} = "{entry.name}"}}.'
@@ -108,7 +108,7 @@ def _stated(entry: Trend, geology: Geology, cells: Array) -> dict[int, Array]:
 
 
 def _is_table(path: Path) -> bool:
-    return path.suffix.lower() in (*proportion_curves.SUFFIXES, ".txt")
+    return path.suffix.lower() in proportion_curves.SUFFIXES
 
 
 def _spread(source: Spread, what: str, grid: Grid, cells: Array) -> Array:
