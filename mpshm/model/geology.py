@@ -75,6 +75,14 @@ class Geology:
             allowed[:, zone.cells] = self.counts_in(zone.images)[:, None] > 0
         return allowed | (self.hard == self.facies.codes[:, None, None, None])
 
+    def hard_at_wells(self) -> Array:
+        """`hard`, without the cells that are known only since their zone has one facies."""
+        hard = self.hard.copy()
+        for zone in self.zones:
+            if len(present := self.facies.codes[self.counts_in(zone.images) > 0]) == 1:
+                hard[zone.cells & (hard == present[0])] = UNKNOWN
+        return hard
+
     def counts_in(self, images: Sequence[Array]) -> Array:
         """`(facies,)`: the cells of each in these images."""
         return np.array([sum(np.sum(i == code) for i in images) for code in self.facies.codes])

@@ -61,6 +61,14 @@ def test_a_thin_zone_that_dips_gets_a_flat_template():
     assert [zone.template.shape for zone in geology.zones] == [(5, 5, 3), (6, 6, 1)]
 
 
+def test_a_zone_of_one_facies_is_fixed_but_not_listed_as_wells():
+    case = case_of(
+        SHAPE, training_image=ROUND, zones=LAYERS, zone={1: {"training_image": 0 * ROUND}}
+    )
+    assert case.geology.free.mean(axis=(0, 1)).tolist() == [0, 1, 1]
+    assert "Hard data" not in " ".join(case.check())
+
+
 def test_zones_serve_an_ensemble_and_the_facies_alike():
     poro = {"poro": np.random.default_rng(0).uniform(0.1, 0.3, (5, *SHAPE))}
     case = case_of(SHAPE, ensemble=poro, zones=LAYERS, training_image=ALONG_J)
@@ -223,3 +231,12 @@ def test_a_changed_file_is_noticed(tmp_path, changed):
     arrays[changed] = arrays[changed].copy()
     arrays[changed][:3] = arrays[changed][:3] == 0
     assert fingerprints()[f"the file {changed}.npy"] != before[f"the file {changed}.npy"]
+
+
+@pytest.mark.parametrize("method", ["metropolis", "probability_perturbation"])
+def test_a_sampler_keeps_to_the_zones(tmp_path, method):
+    zones, zone = 1 + (np.indices((6, 5))[1] > 1), {2: {"training_image": 2 * fakes.IMAGE}}
+    prior = {"zones": zones, "zone": zone, "trend": {"shale": 0.4}, "azimuth": 90}
+    case = fakes.make_case(prior=prior, facies=THREE, method=method, iterations=15)
+    codes = fakes.run(case, tmp_path).best.facies[:, :, 0]
+    assert [np.unique(codes[zones == n]).tolist() for n in (1, 2)] == [[0, 1], [0, 2]]

@@ -65,7 +65,7 @@ def _describe_facies(geology: Geology) -> Iterator[str]:
             f"template {size_text(geology.template.shape)}."
         )
     yield from describe_zones(geology)
-    yield from describe_hard_data(geology.grid, geology.hard, geology.facies)
+    yield from describe_hard_data(geology.grid, geology.hard_at_wells(), geology.facies)
 
 
 def _describe_parameters(plan: Plan) -> Iterator[str]:

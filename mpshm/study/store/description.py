@@ -44,7 +44,7 @@ def describe_geology(geology: Geology | None) -> dict[str, Any]:
         "ordered": geology.facies.ordered,
         "images": geology.images,
         "template": geology.template,
-        "hard": geology.hard,
+        "hard": geology.hard_at_wells(),
     }
 
 
