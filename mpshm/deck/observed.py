@@ -22,6 +22,8 @@ from mpshm.model.errors import InputError, SimulationError
 from mpshm.model.observations import Observations
 
 Curves = dict[str, tuple[Array, Array, str]]
+MAX_STATE_CELLS = 100_000_000
+"""Cells times days. A run holds their states in memory, at 32 bytes each."""
 
 
 class ObservedDeck:
@@ -193,6 +195,12 @@ class ObservedDeck:
     def _add_states(self, days: list[float]) -> None:
         reported = self.deck.snap(days)
         self.state_days = self.state_days | dict(zip(days, reported.tolist(), strict=True))
+        if (count := len(self.state_days)) * self.grid.active.size > MAX_STATE_CELLS:
+            raise InputError(
+                f"The RFT data and surveys need the states of {self.grid.active.size:,} cells at "
+                f"{count:,} dates; cells times dates may be {MAX_STATE_CELLS:,} at most. Give a "
+                "long series of one cell as BPR or BWSAT, which need no states."
+            )
         self.days = np.union1d(self.days, reported[reported > 0])
         self.report_days: Array = self.deck.report_days_with(self.days)
 

@@ -63,7 +63,7 @@ def _steps(path: Path, wanted: Array, unit: float) -> Iterator[tuple[float, dict
         if name == "DOUBHEAD" and not local:
             if day is not None and "PRESSURE" in arrays:
                 yield day, arrays
-            fitting = wanted[same_days(unit * float(np.ravel(entry.read_array())[0]), wanted)]
+            fitting = wanted[same_days(unit * float(np.asarray(entry.read_array())[0]), wanted)]
             day, arrays = (float(fitting[0]) if len(fitting) else None), {}
         elif name in _ARRAYS and day is not None:
             arrays.setdefault(name, entry.read_array())

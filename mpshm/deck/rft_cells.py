@@ -29,12 +29,14 @@ def with_rft_cells(readings: Sequence[Reading], deck: Deck) -> list[Reading]:
     names = {key.well: _deck_name(key.well, locator) for key in keys.values()}
     keys = {n: replace(key, well=names[key.well]) for n, key in keys.items()}
     hits = _hits(readings, keys, locator)
+    hits = hits[np.argsort(hits.rows, kind="stable")]
+    firsts = np.searchsorted(hits.rows, np.arange(len(readings) + 1))
     for n, key in keys.items():
         if (phase := _PHASES.get(key.quantity)) and phase not in deck.phases:
             raise InputError(
                 f"{readings[n].where}: the deck has no {phase}. Remove {key.quantity}."
             )
-        cell = _one_cell(hits.cells[hits.rows == n], readings[n], key, locator)
+        cell = _one_cell(hits.cells[firsts[n] : firsts[n + 1]], readings[n], key, locator)
         result[n] = replace(readings[n], key=str(key), cell=tuple(cell.tolist()))
     return result
 

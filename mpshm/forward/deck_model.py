@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class DeckModel(ForwardModel):
     passes its response through `completed`.
     """
 
-    Settings = DeckSettings
+    Settings: ClassVar[type[DeckSettings]] = DeckSettings
     properties = PROPERTIES
 
     def __init__(self, settings: DeckSettings, context: Context, *, strict: bool = True) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mpshm import InputError
-from mpshm.deck import DeckSettings, ObservedDeck
+from mpshm.deck import DeckSettings, ObservedDeck, observed
 from mpshm.model.notes import collected_notes
 from tests.plugins.mpshm_flow.small_decks import SHAPE, write_deck
 
@@ -136,6 +136,12 @@ def test_a_model_that_cannot_derive_them_passes_them_over(bind):
 def test_what_cannot_be_placed_is_refused_with_its_cause(bind, text, cause):
     with pytest.raises(InputError, match=cause):
         bind(text)
+
+
+def test_more_dates_than_memory_allows_are_refused(bind, monkeypatch):
+    monkeypatch.setattr(observed, "MAX_STATE_CELLS", 100)
+    with pytest.raises(InputError, match="60 cells at 2 dates"):
+        bind("well,days,tvd,pressure,error\nP,5,2003,1,1\nP,6,2003,1,1")
 
 
 def arrival(bound, series, flooded_columns=0):

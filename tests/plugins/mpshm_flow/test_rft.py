@@ -93,3 +93,19 @@ def test_the_proxy_gives_rft_and_breakthrough_data_beside_a_table_that_reads_sta
         mpshm.check_forward_model(model, rock(), tolerance=0.05)
     flow = model_of(tmp_path, deck, RFT, arrival)
     assert proxy.evaluate(rock()).values == pytest.approx(flow.evaluate(rock()).values, rel=0.15)
+
+
+def test_a_model_with_no_breakthrough_is_led_to_one(tmp_path):
+    deck = write_deck(tmp_path, **DRY, schedule=PARTS["schedule"].replace("150", "220"))
+    (tmp_path / "arrival.obs").write_text(breakthrough("WWCT:P", 0.05, 100))
+    case = mpshm.Case(
+        prior={
+            "properties": {"permx": {"sd": 1}, "poro": {"sd": 0.05}},
+            "variogram": {"ranges": [4, 4, 1]},
+        },
+        data={"model": "flow", "deck": deck, "observations": tmp_path / "arrival.obs"},
+        solver={"proxy": False, "max_simulations": 12},
+    )
+    member = case.run(tmp_path / "out", workers=1, progress=False, report=False).best
+    assert member.start_curves["WWCT:P"].values.max() < 0.01
+    assert member.status == "matched"
