@@ -74,7 +74,7 @@ class Slope:
 class Disagreement:
     """The few `data` whose gradient is off, worst first, and its `error` for all the others.
 
-    `kinked` tells for each whether its own slope changes within the step by enough to explain that.
+    `kinked` tells for each whether the cause is a change of its own slope within the step.
     """
 
     data: Array
@@ -154,9 +154,9 @@ class Differences:
         return min(tried, key=lambda pair: pair[0].error)
 
     def disagreement(self, slope: Slope, tolerance: float) -> Disagreement | None:
-        """The fewest data without which a central slope is within `tolerance`. It takes no run."""
+        """The fewest data without which a central slope is within `tolerance`."""
         bends = np.abs(slope.forward - slope.change)
-        suspects, predicted = self._predicted_changes(slope.shift, bends)
+        suspects, predicted = self._predicted_changes(slope, bends)
         misses = predicted - slope.change[suspects]
         worst = np.argsort(-np.abs(misses))[: min(MOST_DISAGREEING, len(bends) // 5)]
         for count in range(1, len(worst) + 1):
@@ -168,19 +168,28 @@ class Differences:
             probed = slope.misses - np.sign(self.weights[:, data]) @ own
             error = float(max(abs(along) / length, np.sqrt(np.mean(probed**2))) / length)
             if error <= tolerance:
-                return Disagreement(data, bends[data] > np.abs(own) / 2, error)
+                return Disagreement(data, self._kinked(slope, data, own), error)
         return None
 
-    def _predicted_changes(self, shift: Properties, bends: Array) -> tuple[Array, Array]:
-        """Some data and their `J s`: all if that is cheap, or else those that bend most."""
-        count, response = len(bends), self._response
+    def _kinked(self, slope: Slope, data: Array, misses: Array) -> Array:
+        """A kink on one side bends the data. Kinks on both sides show in two more runs, since
+        the miss fades at a shorter step."""
+        bent = np.abs(slope.forward - slope.change)[data] > np.abs(misses) / 2
+        if bent.all():
+            return bent
+        closer = RETRY_FACTOR * self.slope(slope.shift, 1 / RETRY_FACTOR).change
+        return bent | (np.abs(misses + (slope.change - closer)[data]) < np.abs(misses) / 2)
+
+    def _predicted_changes(self, slope: Slope, bends: Array) -> tuple[Array, Array]:
+        """Some data and their `J s`: all if that is cheap, else those that bend or change most."""
+        count, response, shift = len(bends), self._response, slope.shift
         small = count <= _MOST_ROWS and count * self.model.grid.active.size <= _MOST_ENTRIES
         if small and response.jacobian:
             rows = response.jacobian()
         elif small and response.pullback_many:
             rows = response.pullback_many(np.eye(count))
         else:
-            data = np.argsort(-bends)[:MOST_DISAGREEING]
+            data = np.unique(np.argsort([-bends, -np.abs(slope.change)])[:, :MOST_DISAGREEING])
             units = (np.eye(1, count, n)[0] / self._errors for n in data)
             return data, np.array([_dot(self.pullback(unit), shift) for unit in units])
         changes = [np.reshape(rows[name], (count, -1)) @ np.ravel(a) for name, a in shift.items()]

@@ -28,14 +28,29 @@ def findings(model, **options):
 class Kinked(Blocks):
     """Datum 12 has a kink at the first model that it meets."""
 
-    corner = None
+    corner, width = None, 1.0
+
+    def steeper(self, departure):
+        return max(departure, 0)
 
     def values(self, inputs):
         values = super().values(inputs)
         if self.runs:
             self.corner = values[12] if self.corner is None else self.corner
-            values[12] += 30 * max(values[12] - self.corner, 0)
+            values[12] += 30 * self.steeper(values[12] - self.corner)
         return values
+
+
+class Flat(Kinked):
+    """Datum 12 turns steep a little way to either side of that model, so it does not bend."""
+
+    def steeper(self, departure):
+        return departure - np.clip(departure, -self.width, self.width)
+
+    def values(self, inputs):
+        if self.runs == 2:
+            self.width = abs(Blocks.values(self, inputs)[12] - self.corner) / 2
+        return super().values(inputs)
 
 
 class Stretched(Blocks):
@@ -45,18 +60,19 @@ class Stretched(Blocks):
         return self.factors * super().values(inputs)
 
 
+@pytest.mark.parametrize(("kind", "runs"), [(Kinked, 3), (Flat, 5)])
 @pytest.mark.parametrize("offers", ["jacobian", "pullback_many", "pullback"])
-def test_a_datum_with_a_kink_is_named_and_the_rest_are_judged(offers):
-    model = dated(Kinked(offers=offers))
+def test_a_datum_with_a_kink_is_named_and_the_rest_are_judged(kind, runs, offers):
+    model = dated(kind(offers=offers))
     line = next(line for line in findings(model, draws=0).splitlines() if "The gradient" in line)
     assert "is 0.0" in line.partition(": good.")[0]
     assert "leaves out WWCT:P1 at 2020-03-31 (day 90), which has a kink here. With all" in line
-    assert model.runs == 3
+    assert model.runs == runs
 
 
 def test_a_datum_with_a_wrong_gradient_is_told_from_one_with_a_kink():
     text = findings(dated(Stretched()), draws=0)
-    assert "leaves out WOPR:P1 at 2020-04-30 (day 120), which has a wrong gradient." in text
+    assert "leaves out WOPR:P1 at 2020-04-30 (day 120), which disagrees at a shorter step" in text
 
 
 def test_a_gradient_that_is_wrong_throughout_blames_no_datum():

@@ -124,7 +124,7 @@ class Trial:
         if slope.error <= GOOD_GRADIENT:
             return slope.error, ""
         if few := runs.disagreement(slope, GOOD_GRADIENT):
-            causes = np.where(few.kinked, "has a kink here", "has a wrong gradient")
+            causes = np.where(few.kinked, "has a kink here", "disagrees at a shorter step too")
             named = (
                 f"{datum_text(self._model, n)}, which {cause}"
                 for n, cause in zip(few.data, causes, strict=True)
