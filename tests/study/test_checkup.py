@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import mpshm
+from mpshm.geostats.two_point import channels
 from mpshm.study.checkup import prior_range
+from tests.darcy import Darcy
 from tests.linear import Blocks, around_rock
 
 KEYS = ["WOPR:P1"] * 10 + ["WWCT:P1"] * 10
@@ -96,6 +98,19 @@ def test_a_truth_from_the_prior_is_within_reach(draws):
     for seed in range(3):
         text = findings(Blocks(seed=seed), draws=draws)
         assert f"within reach of the prior ({draws or 20} draws" in text
+
+
+@pytest.mark.parametrize(("factor", "finding"), [(1, "within reach"), (1000, "comes near 10 obs")])
+def test_the_rates_of_a_connected_channel_are_within_reach(factor, finding):
+    bodies = {"width": 3, "sinuosity": 1.05, "wavelength": 24, "proportion": 0.3}
+    truth = channels((60, 54, 1), seed=2, **bodies)[20:40, 18:36]
+    model = Darcy(factor * np.where(truth, 400.0, 20.0), offers=("pullback",))
+    case = mpshm.Case(
+        prior={"training_image": channels((60, 60, 1), seed=1, **bodies), "template": [4, 4]},
+        facies={"shale": {"code": 0, "permx": 20}, "sand": {"code": 1, "permx": 400}},
+        data=model,
+    )
+    assert finding in "\n".join(case.check())
 
 
 def test_observations_out_of_reach_are_named_by_series():

@@ -8,6 +8,7 @@ from mpshm.forward.gradients import summed_gradient
 from mpshm.model.arrays import UNKNOWN, Array
 from mpshm.model.errors import InputError
 from mpshm.model.settings import Settings
+from mpshm.priors.image_piece import random_piece
 from mpshm.solvers.contract import Journal, Problem, Progress, Solution
 from mpshm.solvers.likelihood import Fit
 from mpshm.solvers.smooth.lbfgs import Descent
@@ -33,13 +34,9 @@ class ThesisSettings(Settings):
 
 
 def image_piece(mixture: Mixture, rng: np.random.Generator) -> Array:
-    """The field of a random piece of an image, mirrored where the image is too small."""
+    """The field of a random piece of an image."""
     geology = mixture.geology
-    image = geology.images[rng.integers(len(geology.images))]
-    shape = np.array(geology.grid.shape)
-    image = np.pad(image, [(0, n) for n in np.maximum(shape - image.shape, 0)], mode="symmetric")
-    corner = rng.integers(image.shape - shape + 1)
-    piece = image[tuple(map(slice, corner, corner + shape))]
+    piece = random_piece(geology, rng)
     return mixture.pure(np.where(piece == UNKNOWN, 0, geology.facies.indices(piece)))
 
 

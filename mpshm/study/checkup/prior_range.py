@@ -8,13 +8,16 @@ import numpy as np
 from scipy.special import stdtrit
 
 from mpshm.forward.contract import ForwardModel
-from mpshm.model.arrays import Array
+from mpshm.model.arrays import Array, Properties
 from mpshm.model.errors import InputError, SimulationError
+from mpshm.model.geology import Geology
+from mpshm.priors.image_piece import random_piece
 from mpshm.solvers.likelihood import Likelihood
 from mpshm.study.checkup.wording import datum_text
 from mpshm.study.running.display import counted
 from mpshm.study.running.job import Job
 from mpshm.study.summaries import Moments
+from mpshm.unknowns.contract import Unknowns
 
 FEWEST_DRAWS, USUAL_DRAWS, MOST_DRAWS = 5, 20, 1000
 SECONDS, RUNS = 20.0, 2
@@ -90,19 +93,43 @@ class PriorRange:
 
     def _values(self, runner: StandIn, deadline: float, failures: list[str]) -> Iterator[Array]:
         """Stops before a draw that would end late, and at once if too few would be in time."""
-        job, seconds = self._job, runner.seconds
+        seconds = runner.seconds
         for number in range(self._draws or USUAL_DRAWS):
             began = time.perf_counter()
             if began + max(FEWEST_DRAWS - number, 1) * seconds > deadline:
                 return
-            member = len(job.starts) + number  # The first members have the case's starts.
-            inputs = job.unknowns.inputs(job.unknowns.draw(member, job.seed_of(member)))
+            inputs = _draw(self._job, number)
             try:
                 yield self._likelihood.run(runner.model, inputs, gradients=False).values
             except SimulationError as failure:
                 failures.append(str(failure))
             if number:  # The first draw may compile.
                 seconds = time.perf_counter() - began
+
+
+def _draw(job: Job, number: int) -> Properties:
+    member = len(job.starts) + number  # The first members have the case's starts.
+    unknowns, seed = job.unknowns, job.seed_of(member)
+    if job.geology is not None and not job.simulator:
+        codes = _quick_facies(job.geology, number, np.random.default_rng(seed))
+        if codes is not None:
+            from mpshm.unknowns.facies import FaciesUnknown  # slow to import
+
+            facies = FaciesUnknown(job.geology, starts=(codes,) * (member + 1))
+            unknowns = Unknowns([facies, *unknowns.continuous().parts])
+    return unknowns.inputs(unknowns.draw(member, seed))
+
+
+def _quick_facies(geology: Geology, number: int, rng: np.random.Generator) -> Array | None:
+    """None leaves them to a Gaussian field, which lacks an image's long bodies and their rates.
+
+    A piece of the image knows nothing of zones, trends or directions; with those, they take turns.
+    """
+    if geology.realizations:
+        return geology.realizations[number % len(geology.realizations)]
+    maps = (geology.trend, geology.rotation, geology.soft)
+    varies = geology.zones or any(one is not None for one in maps)
+    return random_piece(geology, rng) if geology.images and not (varies and number % 2) else None
 
 
 def _too_slow(seconds: float) -> str:
