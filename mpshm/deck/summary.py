@@ -32,6 +32,7 @@ class Summary:
         return self._series[self._stored(key)]
 
     def unit(self, key: str) -> str:
+        """As the simulator wrote it, such as SM3/DAY."""
         return self._units[self._stored(key)]
 
     def steps(self, days: ArrayLike) -> Array:

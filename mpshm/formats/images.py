@@ -51,7 +51,11 @@ def read_image(
     thresholds: Sequence[float] | None = None,
     variable: str | None = None,
 ) -> Array:
-    """`read_array`, then `to_codes`. A picture's few colours become 0, 1, ..., darkest first."""
+    """A file that `read_array` reads, as `(nx, ny, nz)` facies codes with -1 for no data.
+
+    Rising `thresholds` turn continuous values into the codes 0, 1, ... A picture's few colours
+    become 0, 1, ..., darkest first.
+    """
     holds_codes = thresholds is None or not len(thresholds)
     values, is_picture = _read(path, shape, variable, "FACIES" if holds_codes else "PERMX")
     if is_picture and holds_codes:

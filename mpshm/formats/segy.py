@@ -49,7 +49,10 @@ class Headers:
 
 @dataclass(frozen=True)
 class Traces:
-    """`values` is `(traces, samples)`, NaN along a dead trace."""
+    """`values` is `(traces, samples)`, NaN along a dead trace.
+
+    `dt` is the sample interval and `start` the first sample's time, both in seconds.
+    """
 
     values: Array
     dt: float
@@ -220,7 +223,10 @@ def _interval(path: str | Path, microseconds: Array, given: float | None) -> flo
 
 
 def write_segy(path: str | Path, traces: Traces, headers: Headers, *, ibm: bool = False) -> None:
-    """Write revision 1 with `STANDARD_BYTES`, in IEEE or IBM floats."""
+    """Write SEG-Y revision 1, in IEEE or IBM floats.
+
+    Inline, crossline, x and y go to bytes 189, 193, 181 and 185 of each trace's header.
+    """
     count, samples = traces.values.shape
     interval = round(traces.dt * 1e6)
     if not (0 < interval <= _SHORT and samples <= _SHORT):

@@ -39,7 +39,7 @@ def read_bytes(path: str | Path, max_bytes: int = MAX_BYTES) -> bytes:
 
 
 def read_text(path: str | Path, max_bytes: int = MAX_BYTES) -> str:
-    """A file's text, as `decode` gives it."""
+    """A file's text, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     return decode(read_bytes(path, max_bytes), str(path))
 
 

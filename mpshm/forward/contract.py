@@ -24,7 +24,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Curve:
-    """One quantity through the whole schedule, forecast included."""
+    """One quantity through the whole schedule, forecast included.
+
+    `days` since the start and `values` are both `(n,)`. `unit` is as the simulator writes it.
+    """
 
     days: Array
     values: Array

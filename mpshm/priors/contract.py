@@ -84,6 +84,7 @@ class PropertyPrior(Prior):
 
     @property
     def size(self) -> int:  # type: ignore[override]
+        """The vector's length: properties times active cells."""
         return len(self.properties) * int(self.grid.active.sum())
 
     def scaling(self, name: str) -> BoundedScaling:

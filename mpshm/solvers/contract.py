@@ -69,12 +69,14 @@ class Problem:
 
     @property
     def geology(self) -> Geology:
+        """The facies, images and hard data. Raises `InputError` if the case has no facies."""
         if self.facies_geology is None:
             raise InputError("This method matches facies, and the case has no [facies.NAME] table.")
         return self.facies_geology
 
     @property
     def grid(self) -> Grid:
+        """The grid that all forward models share."""
         return self.likelihood.terms[0].model.grid
 
     def draw(self, seed: np.random.SeedSequence, member: int | None = None) -> Array:

@@ -47,6 +47,7 @@ class Fit:
 
     @property
     def misfit(self) -> float:
+        """The plain sum of the misfits, which is the one reported."""
         return sum(self.misfits)
 
 

@@ -36,7 +36,10 @@ def load_case(
     prior: Mapping[str, Any] | None = None,
     solver: Mapping[str, Any] | None = None,
 ) -> Case:
-    """Read and check a case file. The keys in `prior` and `solver` replace the file's."""
+    """Read and check a case file. The keys in `prior` and `solver` replace the file's.
+
+    `path` is the file, or a folder that holds `case.toml`.
+    """
     path = Path(path).expanduser()
     path = path / DEFAULT_NAME if path.is_dir() else path
     tables = _parse(path)

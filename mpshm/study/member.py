@@ -35,7 +35,10 @@ FIGURES_OF_MERIT = (
 
 @dataclass(frozen=True)
 class TermFit:
-    """How a member fits one `[[data]]` table. `rounded` is its model of pure facies."""
+    """How a member fits one `[[data]]` table. `rounded` is its model of pure facies.
+
+    `values` and `rounded_values` are `(N,)`, in the order and the units of its observations.
+    """
 
     misfit: float
     rounded_misfit: float
@@ -54,7 +57,13 @@ class Iteration(Progress):
 
 
 class Member:
-    """A member's figures, each None where it does not apply. Arrays are read on first use."""
+    """A member's figures, each None where it does not apply. Arrays are read on first use.
+
+    status: "matched", "unmatched", "failed" (see `error`) or "prior".
+    data_misfit: about N/2 for the truth. The other figures of result.json are attributes too.
+    parameters, start_parameters: values by name, in the deck's units.
+    figures: the paths of the plugins' pictures, by caption.
+    """
 
     data_misfit: float | None
     rounded_data_misfit: float | None
@@ -109,7 +118,7 @@ class Member:
 
     @property
     def properties(self) -> dict[str, Array]:
-        """The exported model."""
+        """The exported model: `(nx, ny, nz)` arrays by name, with permeability in mD."""
         return self._model["properties"]
 
     @property
@@ -153,6 +162,7 @@ class Member:
     @cached_property
     def history(self) -> list[Iteration]:
         # What follows the last line end is empty, or was cut short by a crash.
+        """A point for each iteration: `stage`, `data_misfit`, `prior_misfit`, `simulations`."""
         *lines, _ = LocalFiles(self.folder).read(layout.HISTORY, 0, -1).split(b"\n")
         points = [json.loads(line) for line in lines]
         unmeasured = {"data_misfit": nan}

@@ -20,7 +20,14 @@ from mpshm.study.store.packing import unpack
 
 
 class Result:
-    """The members of a run that have ended, and what it kept of its case."""
+    """The members of a run that have ended, and what it kept of its case.
+
+    members, ranked: all of them by name; and those that did not fail, best first.
+    observations: N, over all `[[data]]` tables.
+    data: for each table, its `model`, `observations`, `held_out` and `proxy`.
+    notes: sentences on what the run did otherwise than its author may expect.
+    images, hard, reference: facies codes, -1 where unknown. The last two have the grid's shape.
+    """
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder).absolute()
@@ -73,6 +80,7 @@ class Result:
 
     @cached_property
     def facies(self) -> FaciesSet:
+        """The case's facies. Raises `InputError` if it has none."""
         if not self.has_facies:
             raise InputError(f"The run in {self.folder} has no facies.")
         return restore_facies(self._case)
@@ -144,7 +152,7 @@ class Result:
 
 
 def load_result(folder: str | Path) -> Result:
-    """Open the run in `folder`."""
+    """Open the run in `folder`, even one that is still going. It needs none of the inputs."""
     path = Path(folder).expanduser()
     return Result(path.parent if path.name == layout.RESULT else path)
 

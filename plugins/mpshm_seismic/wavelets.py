@@ -35,7 +35,10 @@ class Wavelet:
 
 
 def ricker(frequency: float, dt: float) -> np.ndarray:
-    """`(1 - 2 x) exp(-x)`, `x = (pi frequency t)**2`: an odd number of samples, centred on 0."""
+    """`(1 - 2 x) exp(-x)`, `x = (pi frequency t)**2`: an odd number of samples, centred on 0.
+
+    `frequency` is the peak's, in Hz, and `dt` is in seconds.
+    """
     if not (frequency > 0 and dt > 0 and 3 / MAX_SAMPLES < frequency * dt < 0.5):
         raise mpshm.InputError(
             f"A {frequency:g} Hz wavelet cannot be sampled every {dt:g} s. "

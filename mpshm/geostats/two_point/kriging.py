@@ -28,6 +28,7 @@ class Estimate(NamedTuple):
 class Kriging:
     """The best linear estimate of `mean + trend + residual` from `values` at `points`.
 
+    points:        `(n, 1 to 3)` coordinates, in the unit of the ranges. `values` is `(n,)`.
     variogram:     of the residual: a `Variogram`, a `gstools.CovModel`, or a list of them to sum.
     sill:          scales each `Variogram`; by default, the variance about the least-squares trend.
     mean:          a known mean. Alone, it gives simple kriging.
@@ -75,7 +76,10 @@ class Kriging:
         self._basis = terms @ self._to_basis
 
     def at(self, targets: ArrayLike, *, drift: ArrayLike | None = None) -> Estimate:
-        """The estimates and their error variances. `drift` holds the external variables there."""
+        """The estimates and their error variances. `drift` holds the external variables there.
+
+        For `(m, 1 to 3)` targets, `value` and `variance` are `(m,)`.
+        """
         places = self._targets(targets)
         basis = self._terms(places, drift) @ self._to_basis
         plain = len(self._structures) == 1 and not self._bayesian and not self._noise.any()

@@ -26,7 +26,11 @@ def channels(
     wavelength: float | None = None,
     seed: Any = None,
 ) -> Array:
-    """Sinuous channels (code 1) that cross a background (code 0), as an array of `shape`."""
+    """Sinuous channels (code 1) that cross a background (code 0), as an array of `shape`.
+
+    Sizes are mean values in cells, and `direction` is in degrees from i towards j. `proportion` is
+    the bodies' share of the cells.
+    """
     table = {"width": width, "thickness": thickness, "direction": direction}
     kind = Channel.from_table(
         table | {"sinuosity": sinuosity, "wavelength": wavelength}, "channels"
@@ -44,7 +48,11 @@ def lobes(
     direction: float = 0.0,
     seed: Any = None,
 ) -> Array:
-    """Lobes (code 1) in a background (code 0), as an array of `shape`."""
+    """Lobes (code 1) in a background (code 0), as an array of `shape`.
+
+    Sizes are mean values in cells, and `direction` is in degrees from i towards j. `proportion` is
+    the bodies' share of the cells.
+    """
     table = {"width": width, "length": length, "thickness": thickness, "direction": direction}
     return _image(Lobe.from_table(table, "lobes"), shape, proportion, seed)
 

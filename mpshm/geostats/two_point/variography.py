@@ -37,6 +37,9 @@ def experimental_variogram(
     """The variogram at `count` multiples of `lag`, within 22.5 degrees of a `direction` vector.
 
     The lags reach half across the points by default. NaN values are left out.
+
+    `points` is `(n, 1 to 3)` and `values` is `(n,)`. The result has `lags`, in the points' unit,
+    `gamma` and `pairs`, each `(count,)`.
     """
     places, data = _measured(points, values)
     axis = None

@@ -27,6 +27,8 @@ def gross_rock_volume(
     `top` is `(nx, ny)` or `(n, nx, ny)`, and `contact` one depth or n. A trap fills no deeper than
     its spill point unless `spill` is off, as for sealing edges. With a `well` at `(i, j)`, only
     its trap counts. A surface with no closure gives NaN.
+
+    Depths grow downwards. The `(n,)` volumes are in the cube of their unit.
     """
     tops, contacts = _structures(top, contact, 1)
     volumes = np.full(len(tops), np.nan)
@@ -45,7 +47,10 @@ def in_place_volume(
     sw: ArrayLike = 0.0,
     volume_factor: ArrayLike = 1.0,
 ) -> Array:
-    """`gross * ntg * poro * (1 - sw) / volume_factor`, element by element."""
+    """`gross * ntg * poro * (1 - sw) / volume_factor`, element by element.
+
+    `poro`, `ntg` and `sw` are fractions. The result is at the surface, in the unit of `gross`.
+    """
     for name, values in (("poro", poro), ("ntg", ntg), ("sw", sw)):
         if not np.all(np.greater_equal(values, 0) & np.less_equal(values, 1)):
             raise InputError(f"{name} must be a fraction from 0 to 1 everywhere.")
@@ -79,6 +84,9 @@ def reservoir_volumes(
     `models` give `poro`, and may give `ntg` and `sw`; keywords of those names stand in where they
     do not. `cell_sizes` is `(nx, ny, nz, 3)`, for an irregular grid. Models and structures are
     paired in turn, until each has been used.
+
+    The result has an entry for each pair: `gross` and `in_place`, in the cube of the grid's length
+    unit, and the index of its `model`.
     """
     if unknown := fixed.keys() - {"poro", "ntg", "sw"}:
         raise InputError(f"There is no keyword '{min(unknown)}'; the properties are poro, ntg, sw.")
@@ -137,7 +145,10 @@ def sample_inputs(
     correlations: Mapping[tuple[str, str], float] | None = None,
     seed: Any = None,
 ) -> dict[str, Array]:
-    """Draws from named `scipy.stats` distributions, with correlations between normal scores."""
+    """`(count,)` draws from each named `scipy.stats` distribution.
+
+    `correlations`, by pair of names, are those of the normal scores.
+    """
     names = list(distributions)
     matrix = np.eye(len(names))
     for pair, rho in (correlations or {}).items():
