@@ -1,10 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-oldest lint
+.PHONY: demo docs test test-oldest lint
 
 demo: .venv/installed
 	$(BIN)/mpshm demo --out out/demo
+
+# Any warning, such as a link that leads nowhere, fails the build.
+docs: .venv/installed-for-docs
+	rm -rf site build/doctrees
+	$(BIN)/sphinx-build -q -W -c docs/sphinx -d build/doctrees docs site
 
 # Two test workers with one thread each; more threads would only wait on each other.
 test: lint
@@ -31,6 +36,10 @@ $(BIN)/python:
 .venv/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
+
+.venv/installed-for-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[docs]'
+	touch $@ .venv/installed
 
 .venv/installed-for-tests: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[test]'

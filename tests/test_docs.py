@@ -1,3 +1,5 @@
+import importlib
+import inspect
 import re
 import shutil
 import subprocess
@@ -41,3 +43,17 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/reference/*.rst")), ids=lambda p: p.stem)
+def test_the_reference_misses_no_public_name(page):
+    """It leaves out whatever has no docstring of its own."""
+    for name in re.findall(r"automodule:: (\S+)", page.read_text()):
+        module = importlib.import_module(name)
+        items = {key: getattr(module, key) for key in module.__all__}
+        defined = {
+            key: item
+            for key, item in items.items()
+            if inspect.isfunction(item) or inspect.isclass(item)
+        }
+        assert [key for key, item in defined.items() if not item.__doc__] == []
