@@ -120,6 +120,9 @@ class ForwardModel(ABC):
     """Its own values of properties, such as a deck's. They hold where none are given."""
     least_pore_share: Array | float = 0.0
     """The share of its own pore volume that a cell needs to stay active."""
+    relative_cost: float = 0.0
+    """Of a proxy: what a run with its Jacobian is expected to cost, as a share of the same in the
+    model that it stands in for. It must not depend on a timing."""
     dense_data: bool | None = None
     """Whether its data see every cell, as seismic does, and not a few places, as wells do."""
     grid: Grid

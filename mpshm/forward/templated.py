@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _SHARED = (
     *("name", "Settings", "gradients", "properties", "grid", "observations", "held_out"),
     *("own_properties", "least_pore_share", "dense_data", "deck_runner"),
-    *("start_date", "state_offer", "state_days"),
+    *("start_date", "state_offer", "state_days", "relative_cost"),
 )
 
 

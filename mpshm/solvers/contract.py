@@ -173,6 +173,8 @@ class Method:
     solve_ensemble: Callable[[Problem, Any, Ensemble], Mapping[int, Solution]] | None = None
     any_unknowns: bool = False
     """Whether it matches `Problem.unknowns`. If not, it gets only cases of facies alone."""
+    dearest_proxy: float = 1.0
+    """The `relative_cost` up to which a proxy saves this method any time."""
     follows_first: Callable[[Problem, Any], bool] | None = None
     """Whether the first member is solved before the others, which get its `for_others`."""
     follows_zones: bool = False

@@ -143,6 +143,15 @@ def test_realize_needs_no_data_and_varies_properties_within_facies(tmp_path):
     assert 0.1 < np.log(permx[sand]).std() < 1
 
 
+def test_a_proxy_that_saves_no_time_is_used_only_on_request(plugins, monkeypatch):
+    plugins(RowMeans, Quick)
+    monkeypatch.setattr(Quick, "relative_cost", 1.5)
+    without = make_case(proxy=None)
+    assert without.terms[0].proxy is None
+    assert "about 150% of the model's own" in without.notes[0]
+    assert make_case(proxy=True).terms[0].proxy.name == "quick"
+
+
 def test_check_measures_the_gradient_and_the_proxy(plugins):
     mpshm.register(Quick)
     case = make_case(proxy=None, members=2)

@@ -12,6 +12,7 @@ METHODS = (
         solve,
         check,
         uses_proxy=True,
+        dearest_proxy=0.25,  # It takes four steps on a proxy for each that Flow would need.
         usual_runs=6,
         any_unknowns=True,
         follows_first=following.applies,

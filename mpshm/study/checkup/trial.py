@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from mpshm.forward.contract import ForwardModel, Response
+from mpshm.forward.coupled import CoupledModel
 from mpshm.forward.differences import RETRY_FACTOR, Differences, Slope, pullback_of
 from mpshm.model.arrays import Array, Properties
 from mpshm.model.errors import SimulationError
@@ -55,6 +56,8 @@ class Trial:
         self._unknowns, self._vector = unknowns, vector
         self._inputs = readable(term.model, {**fixed, **unknowns.inputs(vector)})
         self._seconds, self._prior_range = 0.0, prior_range
+        # A table that reads states shares the runs of the one that offers them.
+        self._pays = not isinstance(term.model, CoupledModel)
 
     def findings(self) -> Iterator[str]:
         model = self._model
@@ -68,7 +71,7 @@ class Trial:
         yield from describe_errors(model.observations)
         response, seconds = _timed(lambda: self._likelihood.run(model, inputs, gradients=True))
         self._seconds = seconds / max(response.simulations, 1)
-        self._cost.run += self._seconds
+        self._cost.run += self._seconds * self._pays
         yield (
             f"One run takes {self._seconds:,.1f} s. A trial model has a data misfit of "
             f"{number_text(model.observations.misfit(response.values))}; "
@@ -96,7 +99,7 @@ class Trial:
         weights = observed.misfit_gradient(response.values)
         gradient, seconds = _timed(lambda: pullback(weights))
         # With a proxy, the method takes its gradients from that.
-        self._cost.gradient += 0.0 if self._term.proxy else setup_seconds + seconds
+        self._cost.gradient += 0.0 if self._term.proxy else (setup_seconds + seconds) * self._pays
         runs, slow = Differences(self._model, self._inputs, response, 0), self._seconds > SLOW_RUN
         how = "a forward difference" if slow else "central differences"
         if cells := [name for name, values in self._inputs.items() if np.ndim(values)]:

@@ -14,6 +14,7 @@ from mpshm.forward.manager import installed
 from mpshm.model.arrays import size_text
 from mpshm.model.errors import InputError, suggestion
 from mpshm.model.grid import Grid
+from mpshm.model.notes import note
 from mpshm.priors.contract import PriorContext
 from mpshm.solvers.likelihood import DataTerm
 from mpshm.study.inputs.errors import ErrorKeys, split_error_keys, with_stated_errors
@@ -148,6 +149,22 @@ def with_proxies(
         reason = " ".join(refusals) or "No installed plugin stands in for this case's models."
         raise InputError(f"[solver] proxy = true cannot be met; remove the key. {reason}")
     return tuple(result), refusals
+
+
+def without_dear_proxies(terms: Sequence[DataTerm], most: float) -> list[DataTerm]:
+    """A proxy that costs too much stays only where its model has no gradient of its own."""
+    result = []
+    for term in terms:
+        cost = simulator_of(term.proxy).relative_cost if term.proxy else 0.0
+        if cost > most and simulator_of(term.model).gradients:
+            name = simulator_of(term.model).name
+            note(
+                f"The proxy of '{name}' is not used: on this case its steps would cost about "
+                f"{cost:.0%} of the model's own. Set proxy = true in [solver] to use it."
+            )
+            term = replace(term, proxy=None)
+        result.append(term)
+    return result
 
 
 def _couple(entries: Sequence[_Entry], models: Sequence[ForwardModel]) -> None:

@@ -15,7 +15,7 @@ from mpshm.model.settings import Settings
 from mpshm.solvers import methods
 from mpshm.solvers.contract import Method
 from mpshm.solvers.likelihood import DataTerm
-from mpshm.study.inputs.data import with_proxies
+from mpshm.study.inputs.data import with_proxies, without_dear_proxies
 from mpshm.study.inputs.fields import read_facies
 from mpshm.study.inputs.tables import FaciesSource, SolverTable, split
 from mpshm.study.inputs.unknowns import Uncertainty
@@ -67,6 +67,8 @@ class SolverKeys:
         if method.uses_proxy:
             for refusal in refusals:
                 note(refusal)
+            if not shared.proxy:
+                terms = without_dear_proxies(terms, method.dearest_proxy)
         elif shared.proxy:
             raise InputError(f"[solver] proxy: method '{method.name}' uses none; remove the key.")
         else:
