@@ -98,6 +98,11 @@ class Result:
         matched = [member for member in self.ranked if member.status == "matched"]
         return matched if len(matched) >= 2 else list(self.ranked)
 
+    @property
+    def is_sample(self) -> bool:
+        """Whether the method aims at samples of the posterior, and not at its likeliest models."""
+        return self.best.statistics.get("kind") in ("sample", "sampler")
+
     def facies_probability(self) -> Array:
         """`(facies, nx, ny, nz)`: each facies' share of the ensemble, or of a sampler's chains."""
         if "probability" in self.best.arrays:

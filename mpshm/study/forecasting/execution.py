@@ -26,6 +26,7 @@ from mpshm.study.running.display import Display, counted
 from mpshm.study.running.single_runs import RunStore, count_ends
 from mpshm.study.store import layout
 from mpshm.study.store.folder import claim_parts
+from mpshm.study.summaries import CAVEAT
 
 ANSWER = f"{layout.RECORD}/curves.npz"
 """Within a run's folder. It is written last, and marks the run as ended."""
@@ -143,6 +144,8 @@ def _band(result: Result, unmatched: bool) -> list[str]:
         note(f"Of the {counted(len(band), 'member')} in the quantiles, {count} did not match.")
     if len(band) < 2:
         note("One member gives no band. Run the case with more, as with --members 10.")
+    elif result.best.status != "prior" and not result.is_sample:
+        note(f"{CAVEAT} `mpshm validate` tests the band.")
     return sorted(member.name for member in band)
 
 

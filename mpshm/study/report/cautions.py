@@ -168,7 +168,7 @@ def _sampling(result: Result, pooled: Pooled | None) -> Iterator[Caution]:
         if not pooled:
             yield Caution("warning", "One model shows no uncertainty.", text)
         return
-    if result.best.statistics.get("kind") not in ("sample", "sampler"):
+    if not result.is_sample:
         yield Caution("warning", "The band may be too narrow.", CAVEAT)
     if count < ENOUGH_MEMBERS:
         # The expected coverage of quantiles that interpolate linearly between the members.

@@ -77,6 +77,7 @@ def given_model(truth: Truth, job: Job, where: str) -> dict[str, Any]:
         codes = job.grid.field(truth.facies, "truth's facies").astype(int)
         inputs |= job.geology.facies.properties(codes)
     scalars = {name for term in job.terms for name in term.model.parameter_names}
+    scalars |= job.unknowns.scalars().keys()
     readable = scalars | {name for term in job.terms for name in term.model.properties}
     for name, values in truth.inputs.items():
         if name not in readable:
