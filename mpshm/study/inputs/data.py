@@ -17,6 +17,7 @@ from mpshm.model.grid import Grid
 from mpshm.model.notes import note
 from mpshm.priors.contract import PriorContext
 from mpshm.solvers.likelihood import DataTerm
+from mpshm.study.inputs.coupling import couple
 from mpshm.study.inputs.errors import ErrorKeys, split_error_keys, with_stated_errors
 from mpshm.study.inputs.tables import DataTable, GridTable, split
 
@@ -115,13 +116,14 @@ class DataTables:
 
     def terms(self, context: Context) -> tuple[DataTerm, ...]:
         """Simulators are built first, so that the other models know what states they offer."""
-        for entry in sorted(
-            self._entries, key=lambda e: (isinstance(e.model, str), not e.has_deck)
-        ):
+        entries = self._entries
+        for entry in sorted(entries, key=lambda e: (isinstance(e.model, str), not e.has_deck)):
             offer = simulator_of(entry.build(context, self._folder)).state_offer
             context = replace(context, states=context.states or offer)
-        _couple(self._entries, [entry.build(context, self._folder) for entry in self._entries])
-        return tuple(DataTerm(e.build(context, self._folder), e.weight) for e in self._entries)
+        built = [entry.build(context, self._folder) for entry in entries]
+        for entry, model in zip(entries, couple(built, [e.where for e in entries]), strict=True):
+            entry.model = model
+        return tuple(DataTerm(e.build(context, self._folder), e.weight) for e in entries)
 
     def check_models(self, context: Context, parameters: Sequence[str]) -> None:
         """Each must describe the case's grid, and read something that is matched."""
@@ -165,26 +167,6 @@ def without_dear_proxies(terms: Sequence[DataTerm], most: float) -> list[DataTer
             term = replace(term, proxy=None)
         result.append(term)
     return result
-
-
-def _couple(entries: Sequence[_Entry], models: Sequence[ForwardModel]) -> None:
-    """Join each model that reads states to the one simulator that offers them."""
-    simulators = dict(zip(map(simulator_of, models), entries, strict=True))
-    providers = [model for model in simulators if model.state_offer is not None]
-    for entry, model in zip(entries, models, strict=True):
-        reader = model.reader if isinstance(model, CoupledModel) else model
-        if not len(reader.state_days):
-            continue
-        needs = f"{entry.where}: model '{reader.name}' reads a simulator's states, but"
-        if not providers:
-            raise InputError(f'{needs} no table offers any. Add one with model = "flow".')
-        if len(providers) > 1:
-            tables = " and ".join(f"{simulators[one].where} ('{one.name}')" for one in providers)
-            raise InputError(
-                f"{needs} {tables} each offer them. Keep one of these tables; its "
-                "`observations` may list several files."
-            )
-        entry.model = CoupledModel(reader, providers[0], entry.where)
 
 
 def _entry(table: Any, where: str) -> _Entry:
