@@ -144,7 +144,7 @@ def test_realize_needs_no_data_and_varies_properties_within_facies(tmp_path):
 
 
 def test_a_proxy_that_saves_no_time_is_used_only_on_request(plugins, monkeypatch):
-    plugins(RowMeans, Quick)
+    mpshm.register(Quick)
     monkeypatch.setattr(Quick, "relative_cost", 1.5)
     without = make_case(proxy=None)
     assert without.terms[0].proxy is None
