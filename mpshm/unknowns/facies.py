@@ -55,7 +55,8 @@ class FaciesUnknown(Unknown):
 
     def facies(self, vector: Array) -> Array:
         geology = self._geology
-        winners = self._on_grid(vector)[: len(geology.facies)].argmax(axis=0)
+        fields = self._on_grid(vector)[: len(geology.facies)]
+        winners = np.where(geology.allowed, fields, -np.inf).argmax(axis=0)
         codes = np.where(geology.free, geology.facies.codes[winners], geology.hard)
         return np.where(geology.grid.active, codes, UNKNOWN)
 

@@ -13,6 +13,7 @@ from mpshm.priors.probability import known_patterns, log_prior
 from mpshm.solvers.smooth import realize
 from mpshm.solvers.smooth.mixture import Mixture
 from mpshm.solvers.smooth.pattern_prior import PatternPrior
+from mpshm.unknowns.facies import FaciesUnknown
 from tests.zoned import ALONG_J, ROUND, THREE, azimuth_of, bodies, case_of, degrees_apart
 
 QUICK = SmoothOptions(max_patterns=150)
@@ -54,6 +55,12 @@ def test_each_zone_has_the_facies_and_shapes_of_its_own_image(layered, how):
     assert steps[0] > 2.5 > 1.6 > steps[1]
 
 
+def test_no_vector_of_es_mda_gives_a_zone_a_facies_that_it_lacks(layered):
+    unknown = FaciesUnknown(layered)
+    codes = unknown.facies(np.random.default_rng(0).standard_normal(unknown.prior.size))
+    assert [np.unique(one).tolist() for one in codes.T] == [[0, 1], [0, 2], [0]]
+
+
 @pytest.mark.parametrize("how", ["smooth", "snesim", "direct_sampling"])
 def test_bodies_follow_the_azimuth(bent, how):
     model = draw(bent, how)
@@ -68,7 +75,7 @@ def test_proportions_follow_a_map(trending, how):
     assert thirds == pytest.approx(RISING.reshape(3, -1).mean(axis=1), abs=0.08)
 
 
-@pytest.mark.parametrize("how", ["snesim", "sequential_indicator", "truncation"])
+@pytest.mark.parametrize("how", ["snesim", "sequential_indicator", "smooth", "truncation"])
 def test_proportions_follow_a_curve(how):
     curve = [0.1, 0.5, 0.3]
     prior = {"training_image": ALONG_J} if how == "snesim" else {"variogram": {"ranges": [3, 3, 1]}}

@@ -31,8 +31,8 @@ def realize(geology: Geology, options: SmoothOptions, seed: np.random.SeedSequen
 
     noise = descend(space, noise)
     if not geology.images:
-        cuts = ndtri(np.cumsum(geology.proportions())[:-1])
-        field = mixture.pure(np.searchsorted(cuts, gaussian.colour(noise)[0]))
+        cuts = ndtri(np.clip(np.cumsum(geology.expected_shares(), axis=0)[:-1], 0, 1))
+        field = mixture.pure(np.sum(gaussian.colour(noise)[0] > cuts, axis=0))
         return mixture.codes(mixture.constrain(field))
     field, prior = space(noise).field, PatternPrior(mixture, options)
     for sharpness in SHARPNESS:
