@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from mpshm import SimulationError
+from mpshm.numerics.lanes import lanes, zero_rows
 from mpshm_streamline.arrays import Array, inlined, kernel
 from mpshm_streamline.dissection import Block
-from mpshm_streamline.lanes import lanes, zero_rows
 from mpshm_streamline.strips import WIDTH, Strips, lay_out, locate
 
 
@@ -29,6 +29,8 @@ class Cholesky:
         self._strips = strips = lay_out(blocks, entries, border)
         self._eliminated = int(np.searchsorted(strips.first, self.cells))
         self.size, self.slots = WIDTH * len(strips.rows), locate(strips, *entries.T)
+        self.products = WIDTH**2 * int((strips.updates[:, 2] - strips.updates[:, 0]).sum())
+        """The multiplications that a factorisation takes."""
         across, down = self.cells + np.indices((border, border))
         self._schur = locate(strips, np.maximum(across, down), np.minimum(across, down))
 

@@ -6,9 +6,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from mpshm import StateWeights
+from mpshm.numerics.lanes import LINE_BYTES, lane_count
 from mpshm_streamline import states
-from mpshm_streamline.arrays import LINE_BYTES, Array
-from mpshm_streamline.lanes import lane_count
+from mpshm_streamline.arrays import Array
 from mpshm_streamline.rock_slopes import RockSlopes
 from mpshm_streamline.simulator import Simulator
 from mpshm_streamline.sweep import Batch, precision, sweep

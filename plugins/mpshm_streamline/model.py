@@ -16,6 +16,7 @@ from mpshm import (
 )
 from mpshm.deck import DeckSettings
 from mpshm_streamline.arrays import Array
+from mpshm_streamline.cost import relative_cost
 from mpshm_streamline.derivatives import Run
 from mpshm_streamline.diagnosis import diagnose
 from mpshm_streamline.placeholders import check_placeholders
@@ -54,6 +55,7 @@ class StreamlineModel(DeckModel):
         except UnsupportedError as reason:
             raise UnsupportedError(self._refusal(reason)) from None
         self._observed = _vectors(self._simulator, self.bound.summary_data)
+        self.relative_cost = relative_cost(self._simulator, self.bound, bool(self.offered_days))
 
     def simulate(self, properties: Properties) -> Response:
         run = Run(*self._at(properties))

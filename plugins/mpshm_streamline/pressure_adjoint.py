@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mpshm.numerics.lanes import lanes
 from mpshm_streamline import well_adjoint
 from mpshm_streamline.arrays import Array, kernel
 from mpshm_streamline.darcy import Network, upwind
 from mpshm_streamline.equation import Equation
-from mpshm_streamline.lanes import lanes
 from mpshm_streamline.state import Adjoint, Field, FluxUse, Workspace
 from mpshm_streamline.wells import RESV
 

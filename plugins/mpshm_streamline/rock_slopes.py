@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from mpshm.numerics.lanes import lanes, zero_rows
 from mpshm_streamline.arrays import Array, kernel
-from mpshm_streamline.lanes import lanes, zero_rows
 from mpshm_streamline.mesh import PERMEABILITIES, TINY, Mesh
 from mpshm_streamline.state import Adjoint
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mpshm.numerics.lanes import lanes
 from mpshm_streamline.arrays import Array, kernel
 from mpshm_streamline.darcy import Network
-from mpshm_streamline.lanes import lanes
 from mpshm_streamline.mesh import RockCoefficients
 from mpshm_streamline.state import Adjoint
 from mpshm_streamline.tables import OIL, WATER, Tables, look_up

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpshm.deck import ObservedDeck
-from mpshm_streamline.arrays import Array, aligned_zeros
+from mpshm.numerics.lanes import aligned_zeros
+from mpshm_streamline.arrays import Array
 from mpshm_streamline.average_pressure import AveragePressure
 from mpshm_streamline.equation import Equation
 from mpshm_streamline.fluids_in_place import FluidsInPlace

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from mpshm_streamline.arrays import LINE_BYTES, Array, aligned_zeros
-from mpshm_streamline.lanes import zero_rows
+from mpshm.numerics.lanes import LINE_BYTES, aligned_zeros, zero_rows
+from mpshm_streamline.arrays import Array
 from mpshm_streamline.mesh import RockCoefficients
 from mpshm_streamline.pressure_adjoint import PressureAdjoint
 from mpshm_streamline.simulator import Record, Simulator

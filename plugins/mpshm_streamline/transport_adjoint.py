@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mpshm.numerics.lanes import lanes
 from mpshm_streamline.arrays import Array, inlined, kernel
-from mpshm_streamline.lanes import lanes
 from mpshm_streamline.mesh import RockCoefficients
 from mpshm_streamline.routing import AXIS, CUT, FACE, OTHER, Routes
 from mpshm_streamline.state import Adjoint

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from mpshm.numerics.lanes import lanes, square_root, zero_rows
 from mpshm_streamline.arrays import Array, inlined, kernel
-from mpshm_streamline.lanes import lanes, square_root, zero_rows
 
 VOLUME = 3
 """A tube's row: for each axis its share per unit of inflow and of flight; then its volume."""

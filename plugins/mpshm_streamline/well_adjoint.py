@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mpshm.numerics.lanes import lanes
 from mpshm_streamline.arrays import Array, inlined, kernel
 from mpshm_streamline.equation import Equation
-from mpshm_streamline.lanes import lanes
 from mpshm_streamline.state import Adjoint, Field, FluxUse, Workspace
 from mpshm_streamline.wells import control_matrix
 

@@ -95,6 +95,14 @@ def test_it_is_the_proxy_of_flow(tmp_path):
     assert proxy.observations.keys == flow.observations.keys
 
 
+def test_its_cost_beside_flow_is_low_and_grows_with_parameters_and_rows(tmp_path):
+    plain = floods.build(tmp_path, keys=["FOPR"]).relative_cost
+    text = floods.deck_text(contact="<OWC>")
+    uncertain = floods.build(tmp_path, text, keys=["FOPR"], parameters={"OWC": 2500.0})
+    assert 0 < plain < uncertain.relative_cost < 0.05
+    assert plain < floods.build(tmp_path).relative_cost < 0.05
+
+
 def test_figures_show_the_lines_and_whole_allocations(tmp_path):
     model = floods.build(tmp_path, floods.FAULTED)
     lines, bars = model.figures(PERMX, model.evaluate(PERMX)).values()
@@ -155,6 +163,13 @@ def test_given_pore_volumes_are_refused_where_porosity_is_matched(tmp_path):
     facies = mpshm.FaciesSet(mpshm.Facies(f"F{n}", n, {"poro": 0.1 * n}) for n in (1, 2))
     with pytest.raises(mpshm.UnsupportedError, match="PORV"):
         floods.build(tmp_path, text, facies=facies)
+
+
+def test_reek_s_monthly_targets_leave_it_little_gain(public_data, tmp_path):
+    (tmp_path / "data.csv").write_text("key,days,value,error\nFOPR,1096,1,1")
+    deck = public_data / "reek/model/2_R001_REEK-0.DATA"
+    model = mpshm.forward_model("streamline", deck=deck, observations=tmp_path / "data.csv")
+    assert 0.25 < model.relative_cost < 1
 
 
 @pytest.mark.parametrize(

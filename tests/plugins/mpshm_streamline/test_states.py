@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mpshm
+from tests import coupled
 from tests.plugins.mpshm_streamline import floods
 from tests.plugins.mpshm_streamline.test_field_options import LIVE_OIL
 
@@ -64,6 +65,12 @@ def test_every_run_gives_the_same_states_and_none_in_inactive_cells(tmp_path):
     for states in simulated.values():
         assert np.array_equal(states["pressure"] > 0, model.grid.active)
         assert not any(values[~model.grid.active].any() for values in states.values())
+
+
+def test_a_model_that_reads_its_states_keeps_the_contract(tmp_path, monkeypatch):
+    coupled.register(monkeypatch, coupled.Maps)
+    proxy = floods.build(tmp_path, floods.FAULTED, keys=["WOPR:P1"])
+    mpshm.check_forward_model(mpshm.forward_model("maps", states_from=proxy, days=DAYS), CELLS)
 
 
 def test_saturations_have_no_noise_that_matters(tmp_path):
