@@ -21,9 +21,10 @@ from benchmarks.harness import print_table
 from benchmarks.streamline import observing, processor_timed, settings_of
 from mpshm_streamline import pressure
 from mpshm_streamline.cholesky import Cholesky
+from mpshm_streamline.sweep import Batch, sweep
 
 Solve = Callable[[np.ndarray], np.ndarray]
-ROWS = 32
+BATCHES, LANES = 2, 16
 BOX = """RUNSPEC
 DIMENS
 40 40 20 /
@@ -146,7 +147,7 @@ class Timed(Cholesky):
 class Library:
     """What `Cholesky` does, through a library. Every factor is kept for the backward sweep."""
 
-    seconds = 0.0
+    seconds, products = 0.0, 0
 
     def __init__(self, prepare: Any, blocks: list[Any], entries: np.ndarray, border: int) -> None:
         self.cells, self.border = sum(len(block.cells) for block in blocks), border
@@ -167,10 +168,16 @@ class Library:
         self._kept[id(values)] = values, solve, wells, responses
         return -wells @ responses
 
+    def copied(self, factor: np.ndarray, dtype: type) -> np.ndarray:
+        token = np.empty(0, dtype)
+        self._kept[id(token)] = token, *self._kept[id(factor)][1:]
+        return token
+
     def forward(self, factor: np.ndarray, sides: np.ndarray) -> None:
         _, solve, wells, _ = self._kept[id(factor)]
-        sides[: self.cells] = solve(sides[: self.cells])
-        sides[self.cells :] -= wells @ sides[: self.cells]
+        columns = sides.reshape(len(sides), -1)
+        columns[: self.cells] = solved = solve(columns[: self.cells].astype(float))
+        columns[self.cells :] -= wells @ solved
 
     def back(self, factor: np.ndarray, sides: np.ndarray) -> None:
         sides[: self.cells] -= self._kept[id(factor)][3] @ sides[self.cells :]
@@ -190,16 +197,18 @@ def measure(model: Any, stages: int | None, warm_up: bool) -> tuple[np.ndarray, 
     """The seconds of the factorisations, the run and the backward sweep; and the sweep's result."""
     simulator = model._simulator
     rock, stages = simulator.mesh.rock({}), stages or simulator.observed_stages
-    seeds = np.random.default_rng(0).normal(size=(stages, len(simulator.wells.names) + 1, 3, ROWS))
-    seeds[:, :, 2] = 0.0
+    shape = BATCHES, stages, len(simulator.wells.names) + 1, 3, LANES
+    seeds = np.random.default_rng(0).standard_normal(shape, np.float32)
+    seeds[..., 2, :] = 0.0
+    batches = [Batch(stages - 1, each) for each in seeds]
     if warm_up:
-        simulator.pull_back(rock, simulator.run(rock, 2, derivatives=True), seeds, False)
+        sweep(simulator, rock, simulator.run(rock, stages, derivatives=True), batches, False)
     cholesky = simulator.pressure.cholesky
     cholesky.seconds = 0.0
     records, run = processor_timed(lambda: simulator.run(rock, stages, derivatives=True))
     factorising = cholesky.seconds
-    bar, sweep = processor_timed(simulator.pull_back, rock, records, seeds, False)
-    return np.array([factorising, run, sweep]), bar.transmissibility
+    bars, back = processor_timed(sweep, simulator, rock, records, batches, False)
+    return np.array([factorising, run, back]), bars[0].transmissibility.astype(float)
 
 
 def rows(folder: Path) -> Iterator[list[str]]:
@@ -221,6 +230,6 @@ def rows(folder: Path) -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    print(f"Factorisations / run / {ROWS} rows of a Jacobian, as multiples of our own time.\n")
+    print(f"Factorisations / run / {BATCHES * LANES} rows, as multiples of our own time.\n")
     with tempfile.TemporaryDirectory() as scratch:
         print_table(["Deck", "Own (s)", *list(solvers())[1:]], rows(Path(scratch)))
