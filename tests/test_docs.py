@@ -1,12 +1,15 @@
 import importlib
 import inspect
 import re
+import runpy
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+import mpshm
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -57,3 +60,14 @@ def test_the_reference_misses_no_public_name(page):
             if inspect.isfunction(item) or inspect.isclass(item)
         }
         assert [key for key, item in defined.items() if not item.__doc__] == []
+
+
+def test_the_tutorials_case_and_plan_fit_its_field(tmp_path):
+    field = shutil.copytree(ROOT / "examples" / "tutorial", tmp_path / "field")
+    runpy.run_path(str(field / "make_field.py"), run_name="__main__")
+    page = (ROOT / "docs" / "tutorial.md").read_text()
+    (tmp_path / "study").mkdir()
+    (tmp_path / "study/case.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
+    model = mpshm.load_case(tmp_path / "study").terms[0].model
+    assert f"{len(model.observations)} observations, {len(model.held_out)} held out" in page
+    assert set(mpshm.deck.read_deck(field / "INFILL.DATA").grid.wells) == {*model.grid.wells, "P5"}

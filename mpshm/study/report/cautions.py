@@ -94,11 +94,11 @@ def _held_out(curves: Curves) -> Iterator[Caution]:
     if len(z := z[np.isfinite(z)]):
         share = float(np.mean(np.abs(z) <= _Z_OF_P10))
         text = f"{percent(share)} of {len(z):,} data that were never matched lie in the band, once "
-        text += "it is widened by their errors. About 80% should."
+        text += "it is widened by their errors. About 80% should, and under 60% is a warning."
         if share < _LEAST_COVERAGE:
             yield Caution("warning", "The forecast misses held-out data.", text, "Wells")
         else:
-            yield Caution("passed", "The forecast holds the held-out data.", text, "Wells")
+            yield Caution("passed", "The forecast passes on held-out data.", text, "Wells")
     elif any(map(curves.reaches_on, curves.series)):
         text = "No data were held out. Set hold_out_after, or run mpshm validate on the case."
         yield Caution("limit", "The forecast is untested.", text)

@@ -11,7 +11,7 @@ from mpshm.study.report.parts import Group, Key, Picture, Table, number, png_sou
 from mpshm.study.result import Result
 
 MAX_POINTS = 1500
-MAX_FIGURE_BYTES = 2_500_000
+MAX_FIGURE_BYTES = 4_000_000
 _RESIDUAL_EDGES = np.linspace(-5, 5, 21)
 
 

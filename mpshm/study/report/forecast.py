@@ -14,7 +14,7 @@ from mpshm.study.result import Result
 from mpshm.study.summaries import CONVENTION
 
 MAX_FORECASTS = 24
-_LEADING_KEYS = ("FOPT", "FGPT", "FOPR", "FGPR")
+_FIRST_KEYS = ("FOPT", "FGPT", "FOPR", "FGPR", "FWPT", "FWPR")
 _CASES = ("P90 (low)", "P50", "P10 (high)")
 
 
@@ -27,7 +27,7 @@ def forecasts(curves: Curves) -> Iterator[Group]:
     ]
     if not every:
         return
-    order = {key: at for at, key in enumerate(_LEADING_KEYS)}
+    order = {key: at for at, key in enumerate(_FIRST_KEYS)}
     every.sort(key=lambda one: (order.get(one.key, len(order)), ":" in one.key, natural(one.key)))
     shown = every[:MAX_FORECASTS]
     first = shown[0]

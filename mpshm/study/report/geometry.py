@@ -57,6 +57,13 @@ class Blocks:
         return cells, np.arange(len(cells)) % 2
 
 
+def well_cells(grid: Grid) -> dict[str, Array]:
+    """The `(n, 3)` cells of each well that has some in the grid."""
+    given = {name: np.reshape(cells, (-1, 3)).astype(int) for name, cells in grid.wells.items()}
+    inside = {name: c[np.all((c >= 0) & (c < grid.shape), axis=1)] for name, c in given.items()}
+    return {name: cells for name, cells in inside.items() if len(cells)}
+
+
 def on_map(points: CornerPoints, xy: Array) -> Array:
     """The grid's own x and y, turned as its MAPAXES say, and still in the grid's unit."""
     axes = points.map_axes

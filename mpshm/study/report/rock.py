@@ -9,7 +9,13 @@ import numpy as np
 from mpshm.model.arrays import UNKNOWN, Array, size_text
 from mpshm.model.facies import LOGARITHMIC
 from mpshm.solvers.sampling.diagnostics import Pooled
-from mpshm.study.report.geometry import Blocks, describe_shape, rising_steps, steps_within
+from mpshm.study.report.geometry import (
+    Blocks,
+    describe_shape,
+    rising_steps,
+    steps_within,
+    well_cells,
+)
 from mpshm.study.report.maps import Scale
 from mpshm.study.report.parts import (
     Choice,
@@ -138,10 +144,9 @@ def _marks(result: Result, blocks: Blocks) -> dict[str, Any]:
     """The wells and hard data by block, and the layer and section that show most at the start."""
 
     def places(cells: Array) -> list[tuple[int, ...]]:
-        rows = np.reshape(cells, (-1, 3)).astype(int) // blocks.steps
-        return list(dict.fromkeys(map(tuple, rows.tolist())))
+        return list(dict.fromkeys(map(tuple, (cells // blocks.steps).tolist())))
 
-    wells = [(name, places(cells)) for name, cells in result.grid.wells.items()]
+    wells = [(name, places(cells)) for name, cells in well_cells(result.grid).items()]
     hard = np.argwhere(result.hard != UNKNOWN)
     first = []
     for axis, count in enumerate(blocks.active.shape):

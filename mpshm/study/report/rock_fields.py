@@ -19,6 +19,8 @@ from mpshm.study.summaries import Moments
 
 FACIES = "facies"
 FEWEST_FOR_SPREAD = 3
+MAX_DECADES = 4
+"""Of a permeability's colours, or a few tight cells would take most of them."""
 
 
 @dataclass
@@ -99,6 +101,7 @@ class RockFields:
         values = [self._shown(name, one)[self._blocks.active] for one in sources]
         text = (lambda value: number(10**value)) if name in LOGARITHMIC else number
         low, high = np.nanquantile(values, [0.002, 0.998])
+        low = max(low, high - MAX_DECADES) if name in LOGARITHMIC else low
         return value_scale(low, high, text=text)
 
     def _read_members(self) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mpshm.model.arrays import Array
 from mpshm.model.grid import Grid
-from mpshm.study.report.geometry import Blocks, on_map, steps_within
+from mpshm.study.report.geometry import Blocks, on_map, steps_within, well_cells
 from mpshm.study.report.parts import Key, Panel, number
 
 WIDTH, MAX_HEIGHT, MARGIN = 1000, 800, 40
@@ -56,7 +56,7 @@ def well_map(
     grid: Grid, misfits: Mapping[str, float], picks: Mapping[str, str], menu: str, median: bool
 ) -> WellMap | None:
     """`misfits` are per datum, the worst first. None if no such well has a place on the grid."""
-    placed = {name: np.reshape(c, (-1, 3)) for name, c in grid.wells.items() if np.size(c)}
+    placed = well_cells(grid)
     if not placed.keys() & misfits.keys():
         return None
     view = grid.cell_geometry().map_view(grid.active)

@@ -14,7 +14,7 @@ def found(result):
 
 
 @pytest.mark.parametrize(
-    ("shift", "verb", "level"), [(0, "holds the", "passed"), (50, "misses", "warning")]
+    ("shift", "verb", "level"), [(0, "passes on", "passed"), (50, "misses", "warning")]
 )
 def test_held_out_data_test_the_band(tmp_path, shift, verb, level):
     model = runs.Wells()

@@ -141,6 +141,23 @@ def test_a_field_of_100_members_100_wells_and_50_layers(show, tmp_path):
     assert np.abs(np.diff(bases)).max() == pytest.approx(field.THROW, rel=0.15)
 
 
+def test_a_grid_in_blocks_and_its_sections(show, tmp_path, monkeypatch):
+    monkeypatch.setattr("mpshm.study.report.rock.MAX_CELLS", 700)
+    result = runs.run(tmp_path / "out", runs.Wells((32, 10, 4)))
+    reader = show(result)
+    assert "every map shows one cell in each block of 2x1x1" in reader.text("#rock p")
+    figure = reader.figure("Member 000 as pure facies")
+    section, narrow = figure.locator("canvas.section"), figure.bounding_box()["width"]
+    reader.click(figure.locator("figcaption"))
+    assert section.evaluate("canvas => canvas.width") > 2 * narrow
+    reader.choose("axis", value="0")
+    reader.slide("section", 3)
+    value, cell = reader.point_at(section, 0.35, 0.85)
+    assert cell == (6, 3, 3) and value == ("shale", "sand")[result.best.facies[cell]]
+    reader.click(section, position={"x": 300, "y": 20})
+    assert reader.text("#layer-number, #section-number") == "1 7"
+
+
 def test_rft_lies_against_depth_and_counts_for_its_well(show, tmp_path):
     result = runs.run(tmp_path / "out", more_data=[runs.Surveys()], members=3)
     reader = show(result)
