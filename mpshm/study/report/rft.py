@@ -69,5 +69,5 @@ def breakthroughs(result: Result, arrivals: Sequence[Observed]) -> Group:
                 own = ByMember([number(day) for day in days[:MAX_MEMBERS].tolist()])
                 rows.append([name, *map(number, (value, error, *cases)), own])
     titles = ["P90 (early)", "P50", "P10 (late)"] * several
-    header = ["Of", "Observed", "Error", *titles, chosen_member(result, "Member ")]
+    header: list[Text] = ["Of", "Observed", "Error", *titles, chosen_member(result, "Member ")]
     return Group("Breakthrough", "In days since the start.", table=Table(header, rows))
