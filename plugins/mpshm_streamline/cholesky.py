@@ -55,12 +55,12 @@ class Cholesky:
 
 
 @inlined
-def _eight(x: Any, i: int) -> Any:
+def _eight(x: Any, i: int | np.integer) -> Any:
     return x[i], x[i + 1], x[i + 2], x[i + 3], x[i + 4], x[i + 5], x[i + 6], x[i + 7]
 
 
 @inlined
-def _dot(factor: Any, place: int, x: Any) -> Any:
+def _dot(factor: Any, place: int | np.integer, x: Any) -> Any:
     """A place's eight entries times these eight."""
     a, b, c, d, e, f, g, h = _eight(factor, WIDTH * place)
     return (a * x[0] + b * x[1] + c * x[2] + d * x[3]) + (e * x[4] + f * x[5] + g * x[6] + h * x[7])

@@ -83,9 +83,9 @@ class Run:
             for some in (live[start : start + width] for start in range(0, len(live), width)):
                 padded = np.zeros((*seeds.shape[:3], width), self._precision)
                 padded[..., : len(some)] = seeds[..., some]
-                add = of_states and partial(
-                    states.add_weights, self.simulator, of_states, rows[some]
-                )
+                add = None
+                if of_states:
+                    add = partial(states.add_weights, self.simulator, of_states, rows[some])
                 part.append((rows[some], Batch(int(last[some].max()), padded, add)))
             if part:
                 yield part

@@ -45,7 +45,7 @@ class TransportAdjoint:
         steps: Steps,
         fraction: Array,
     ) -> None:
-        self._visits, self._fraction = _visits(flow.routes, steps.wet.any(axis=0)), fraction
+        self._visits, self._fraction = _visits(flow.routes, steps.wet.max(axis=0)), fraction
         self._segregation, count = transport.segregation, len(steps.seconds)
         own = np.zeros((count, len(self._visits.cells), 4, 3), np.float32)
         links = np.zeros((count, len(self._visits.faces), 4), np.float32)
