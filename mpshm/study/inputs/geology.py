@@ -33,7 +33,8 @@ def build_geology(prior: PriorTable, grid: Grid, facies: FaciesSet) -> Geology:
     zones = tuple(map(reader.of_zone, cells, cells.values(), tables))
     if zones:
         images = tuple({id(image): image for zone in zones for image in zone.images}.values())
-        template = max((zone.template for zone in zones), key=np.size)
+        templates = [zone.template for zone in zones if zone.template is not None]
+        template: Array | None = templates[np.argmax([one.sum() for one in templates])]
     else:
         images, template = reader.of_grid(prior)
     geology = Geology(
