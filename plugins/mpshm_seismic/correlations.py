@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 import mpshm
 
 from .dates import Dates
-from .settings import Noise
+from .subtables import Noise
 from .wavelets import Wavelet
 
 LEAST_POWER = 0.05

@@ -11,8 +11,9 @@ from .filling import Filling
 from .rays import Rays
 from .reflection import DENSITY, VP, VS
 from .rock import RockPhysics
-from .settings import Burden, SeismicSettings
+from .settings import SeismicSettings
 from .structure import fixed_properties
+from .subtables import Burden
 
 Columns: TypeAlias = Mapping[str, Any]
 """Cell properties along n rays, as `(n, m)` arrays or as single numbers."""
@@ -53,7 +54,7 @@ class Earth:
             if name in of_deck
         } | fixed_properties(settings, grid, self.rock.names)
         self.names = self.rock.names
-        if context.properties or context.parameters or facies is not None:
+        if context.properties or facies is not None:
             given = (*context.properties, *self.fixed)
             where = "in every [facies.NAME] table" if facies else "among the matched properties"
             self.rock.require(given, f"Give it {where}, or in this table's `properties`.")

@@ -38,28 +38,15 @@ class Filling:
         self._fluids, self._stress, self._rays = settings.fluids, settings.stress, rays
         stated = dict(settings.fluids) | {"overburden": settings.stress.overburden}
         of_deck = _of_deck(offer.fluids)
-        self.conditions: dict[str, Any] = {}
-        for name in _RANGES:
-            if stated[name] is not None:
-                values = grid_values(stated[name], grid, name)[grid.active]
-                if not _within(name, values):
-                    raise _range_error(name, values)
-            elif name in of_deck and _within(
-                name, values := grid.field(of_deck[name])[grid.active]
-            ):
-                pass
-            elif name in _USUAL:
-                values = np.array([_USUAL[name]])
-                if name != "gas_gravity" or name in of_deck:
-                    mpshm.note(f"The deck gives no usable {name}; seismic takes {values[0]:g}.")
-            else:
-                continue
-            self.conditions[name] = _along(rays, grid, values)
-        if "temperature" not in self.conditions:
+        found = {name: _condition(name, stated[name], of_deck.get(name), grid) for name in _RANGES}
+        if found["temperature"] is None:
             raise mpshm.InputError(
-                "Dated surveys need the reservoir's temperature, and the deck gives none. Add "
-                "fluids = {temperature = 70}, in degrees Celsius."
+                "Dated surveys need the reservoir's temperature, and the deck gives none from 0 to "
+                "200 degrees Celsius. Add one, as in fluids = {temperature = 70}."
             )
+        self.conditions: dict[str, Any] = {
+            name: _along(rays, grid, values) for name, values in found.items() if values is not None
+        }
         if settings.stress.gradient:
             depths = rays.middles() * grid.metres_per_unit
             self.conditions["overburden"] = settings.stress.gradient * depths
@@ -112,6 +99,21 @@ def _of_deck(known: Mapping[str, Any]) -> dict[str, Any]:
     elif "water_density" in known:
         found["salinity"] = 1e6 * fluids.salinity_of(known["water_density"])
     return found
+
+
+def _condition(name: str, stated: Any, of_deck: Any, grid: mpshm.Grid) -> np.ndarray | None:
+    """Its values in the active cells: those that are stated, or the deck's, or the usual one."""
+    if stated is not None:
+        if not _within(name, values := grid_values(stated, grid, name)[grid.active]):
+            raise _range_error(name, values)
+        return values
+    if of_deck is not None and _within(name, values := grid.field(of_deck)[grid.active]):
+        return values
+    if name not in _USUAL:
+        return None
+    if of_deck is not None:
+        mpshm.note(f"The deck's {name} is out of range, so seismic takes {_USUAL[name]:g}.")
+    return np.array([_USUAL[name]])
 
 
 def _within(name: str, values: np.ndarray) -> bool:

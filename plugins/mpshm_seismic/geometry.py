@@ -7,7 +7,7 @@ import numpy as np
 import mpshm
 from mpshm.formats import Headers, columns_under
 
-from .settings import Geometry
+from .subtables import Geometry
 
 NO_TRACE = -1
 _KEYS = {

@@ -6,8 +6,9 @@ import numpy as np
 
 import mpshm
 
-from .settings import Edge, SeismicSettings
+from .settings import SeismicSettings
 from .structure import gap_error, horizon
+from .subtables import Edge
 from .survey import Survey
 
 

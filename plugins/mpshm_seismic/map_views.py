@@ -25,19 +25,20 @@ def map_views(
     labels: Sequence[str],
 ) -> dict[str, Figure]:
     """A row for each stack. Traces are shown by their root mean square; a line has no map."""
-    if not settings.has_maps and not np.ptp(survey.columns, axis=0).all():
+    are_maps = bool(settings.each_stack()[0].attribute)
+    if not are_maps and not np.ptp(survey.columns, axis=0).all():
         return {}
     panels = np.array([survey.data, synthetic, survey.data - synthetic])
-    panels = panels[..., 0] if settings.has_maps else np.sqrt(np.mean(panels**2, axis=3))
+    panels = panels[..., 0] if are_maps else np.sqrt(np.mean(panels**2, axis=3))
     maps = np.full((len(labels), 3, *grid.shape[:2]), np.nan)
     maps[:, :, *survey.columns.T] = panels.transpose(2, 0, 1)
     differences = any(stack.base not in (None, "none") for stack in settings.each_stack())
     caption = f"Maps of seismic {settings.kind}{' differences' * differences}"
-    caption += "" if settings.has_maps else ": the root mean square of each trace"
+    caption += "" if are_maps else ": the root mean square of each trace"
     firsts = range(0, len(labels), ROWS_IN_A_FIGURE)
     return {
         caption + f" ({part} of {len(firsts)})" * (len(firsts) > 1): _figure(
-            grid, maps[first:][:ROWS_IN_A_FIGURE], labels[first:], signed=settings.has_maps
+            grid, maps[first:][:ROWS_IN_A_FIGURE], labels[first:], signed=are_maps
         )
         for part, first in enumerate(firsts, 1)
     }

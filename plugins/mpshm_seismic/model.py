@@ -206,11 +206,11 @@ class SeismicModel(mpshm.ForwardModel):
             self._write(self._noise.expand(values), folder)
 
     def _write(self, data: np.ndarray, folder: Path) -> None:
-        stem = "time_lapse" if self.state_days else "synthetic"
+        stems = [folder / name for name in outputs.file_names(self._table)]
         if self.has_maps:
-            outputs.export_maps(self._table, self.survey, self.grid, data, folder / stem)
+            outputs.export_maps(self._table, self.survey, self.grid, data, stems)
         else:
-            outputs.export_traces(self.survey, self.grid, data, folder / stem)
+            outputs.export_traces(self.survey, self.grid, data, stems)
 
     def figures(self, properties: Properties, response: mpshm.Response) -> "dict[str, Figure]":
         from .map_views import map_views  # matplotlib is slow to import

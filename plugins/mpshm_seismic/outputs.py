@@ -42,25 +42,44 @@ def labels(settings: SeismicSettings, dates: Dates) -> list[str]:
     ]
 
 
+def file_names(settings: SeismicSettings) -> list[str]:
+    """Of each stack's synthetic, with no suffix.
+
+    A case may have several tables of dated surveys or maps, so those take their files' names.
+    """
+    stacks = settings.each_stack()
+    if stacks[0].date is None and stacks[0].attribute is None:
+        return [f"synthetic_{number}" for number in range(1, len(stacks) + 1)]
+    own = [getattr(stack.observations, "stem", settings.kind) for stack in stacks]
+    return [
+        f"synthetic_{name}" + f"_{number}" * (own.count(name) > 1)
+        for number, name in enumerate(own, 1)
+    ]
+
+
 def export_maps(
-    settings: SeismicSettings, survey: Survey, grid: mpshm.Grid, values: np.ndarray, stem: Path
+    settings: SeismicSettings,
+    survey: Survey,
+    grid: mpshm.Grid,
+    values: np.ndarray,
+    stems: list[Path],
 ) -> None:
     """One table a map, with a row for each observed column. Its x and y are on the map."""
     placed, rays = on_map(settings, grid), survey.rays[survey.at]
     xy = rays.xy if placed is grid else places(placed, rays.columns, np.full(rays.xy.shape, 0.5))
     if axes := placed.cell_geometry().map_axes:
         xy = axes.to_map(xy)
-    for s in range(len(survey.angles)):
+    for s, stem in enumerate(stems):
         known = ~np.isnan(survey.data[:, s, 0])
         columns = (*(rays.columns[known].T + 1), *xy[known].T.round(3), values[known, s, 0])
         rows = zip(*columns, strict=True)
-        write_table(f"{stem}_{s + 1}.csv", ("i", "j", "x", "y", "value"), rows)
+        write_table(f"{stem}.csv", ("i", "j", "x", "y", "value"), rows)
 
 
-def export_traces(survey: Survey, grid: mpshm.Grid, values: np.ndarray, stem: Path) -> None:
+def export_traces(survey: Survey, grid: mpshm.Grid, values: np.ndarray, stems: list[Path]) -> None:
     """One file a stack: SEG-Y with the headers of the observed traces, or else an array."""
-    for s in range(len(survey.angles)):
-        path = f"{stem}_{s + 1}.{'npy' if survey.headers is None else 'sgy'}"
+    for s, stem in enumerate(stems):
+        path = f"{stem}.{'npy' if survey.headers is None else 'sgy'}"
         if survey.headers is None:
             np.save(path, cubes(survey, grid, values)[s].astype(np.float32))
         else:

@@ -1,21 +1,38 @@
 """The keys of a `[[data]]` table with `model = "seismic"`. Times are two-way, in seconds."""
 
 import datetime
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
-import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 import mpshm
 
 from .laws import Table
 from .reflection import Method
 from .rock import Laws
+from .subtables import (
+    Burden,
+    Datum,
+    Edge,
+    Fluids,
+    Geometry,
+    Keys,
+    Noise,
+    Numbers,
+    Stress,
+    Velocity,
+    Well,
+)
 
-Numbers = mpshm.InputFile | np.ndarray
-HeaderByte = Annotated[int, Field(ge=1, le=239)]
-Velocity = Annotated[float, Field(gt=100, lt=10_000)]
 When: TypeAlias = float | datetime.date | datetime.datetime
 Attribute: TypeAlias = Literal["mean", "meanabs", "rms", "min", "max"]
 ALTERNATIVES = (("frequency", "wavelet", "well"), ("error", "relative_error"))
@@ -23,107 +40,7 @@ _TRACE_SUFFIXES = (".npy", ".sgy", ".segy", ".seg")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".obs", ".parquet")
 
 
-class _Table(mpshm.Settings):
-    def given(self, *keys: str) -> list[str]:
-        return [key for key in keys if getattr(self, key) is not None]
-
-    def _at_most_one(self, *keys: str) -> None:
-        if len(given := self.given(*keys)) > 1:
-            raise ValueError(f"{' and '.join(given[:2])} are both given; keep one.")
-
-
-class Geometry(mpshm.Settings):
-    """Which SEG-Y trace belongs to which grid column."""
-
-    by: Literal["lines", "coordinates", "order"] | None = None
-    inlines: tuple[int, int] | None = None
-    crosslines: tuple[int, int] | None = None
-    transpose: bool = False
-    origin: tuple[float, float] | None = None
-    rotation: float = 0.0
-    inline_byte: HeaderByte = 189
-    crossline_byte: HeaderByte = 193
-    x_byte: HeaderByte = 181
-    y_byte: HeaderByte = 185
-    line_width: Literal[2, 4] | None = None
-    coordinate_width: Literal[2, 4] | None = None
-
-
-class Well(mpshm.Settings):
-    """The well at which a wavelet is estimated. `column` counts from 1."""
-
-    file: mpshm.InputFile
-    column: tuple[PositiveInt, PositiveInt] | None = None
-    length: float = Field(default=0.1, gt=0, le=1)
-
-
-class Burden(mpshm.Settings):
-    vp: Velocity
-    density: float = Field(gt=10)
-    vs: Velocity | None = None
-
-
-class Datum(mpshm.Settings):
-    """The time of one depth, and the velocity between it and the grid's top."""
-
-    depth: float
-    time: float = Field(gt=-1, lt=30)
-    velocity: Velocity | None = None
-
-
-class Edge(_Table):
-    """The upper or lower end of an attribute's interval; by default the grid's top or base."""
-
-    layer: PositiveInt | None = None
-    depth: float | Numbers | None = None
-    time: float | Numbers | None = None
-    shift: float = Field(default=0.0, ge=-1, le=1)
-
-    @model_validator(mode="after")
-    def _one_horizon(self) -> Self:
-        self._at_most_one("layer", "depth", "time")
-        return self
-
-
-class Noise(mpshm.Settings):
-    """Correlated noise. Ranges are where the correlation has fallen to 5%."""
-
-    between_traces: NonNegativeFloat = 0.0
-    along_traces: Literal["wavelet"] | Annotated[float, Field(ge=0, le=1)] = "wavelet"
-    between_dates: bool = True
-    floor: float = Field(default=0.1, ge=0.01, le=1)
-
-
-class Fluids(mpshm.Settings):
-    """What the deck does not say, or says otherwise."""
-
-    temperature: float | Numbers | None = None
-    salinity: float | Numbers | None = None
-    oil_density: float | Numbers | None = None
-    gas_gravity: float | Numbers | None = None
-    gas_oil_ratio: float = Field(default=0.0, ge=0, le=1000)
-    mixing: Literal["uniform", "patchy"] | Annotated[float, Field(ge=0, le=1)] = "uniform"
-
-    @property
-    def patchy(self) -> float:
-        """`mixing` as a share."""
-        return float(self.mixing == "patchy") if isinstance(self.mixing, str) else self.mixing
-
-
-class Stress(_Table):
-    """The effective pressure is the overburden's, less `coefficient` times the pore pressure."""
-
-    overburden: float | Numbers | None = None
-    gradient: float | None = Field(default=None, ge=0.01, le=0.04)
-    coefficient: float = Field(default=1.0, ge=0, le=2)
-
-    @model_validator(mode="after")
-    def _one_load(self) -> Self:
-        self._at_most_one("overburden", "gradient")
-        return self
-
-
-class Stack(_Table):
+class Stack(Keys):
     observations: Numbers | None = None
     angle: float = Field(default=0.0, ge=0, lt=90)
     frequency: float | None = Field(default=None, ge=1)
@@ -161,10 +78,22 @@ class Stack(_Table):
         path = self.observations
         return isinstance(path, Path) and path.suffix.lower() != ".npy" and not self.is_map
 
+    @field_validator("date", "base", mode="before")
+    @classmethod
+    def _is_a_date(cls, given: Any, info: ValidationInfo) -> Any:
+        if isinstance(given, bool):
+            raise ValueError('give a date; or, for data that are no difference, base = "none".')
+        if not isinstance(given, str) or (given, info.field_name) == ("none", "base"):
+            return given
+        for parse in (datetime.date.fromisoformat, datetime.datetime.fromisoformat):
+            with suppress(ValueError):
+                return parse(given)
+        raise ValueError(f"write '{given:.40}' as 2021-07-01, or as a day with no quotes.")
+
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:
         for keys in ALTERNATIVES:
-            self._at_most_one(*keys)
+            self.at_most_one(*keys)
         if self.gain == 0:
             raise ValueError("gain is 0; give the factor on the wavelet.")
         return self
@@ -231,7 +160,7 @@ class SeismicSettings(Stack):
             raise ValueError(
                 f"observations and {listed}s are both given; put each in its {listed}."
             )
-        self._at_most_one("top_time", "datum")
+        self.at_most_one("top_time", "datum")
         if self.dt and self.dt > 0.05:
             raise ValueError(f"dt is {self.dt:g}; give it in seconds, such as 0.004.")
         if self.window and self.window[0] >= self.window[1]:

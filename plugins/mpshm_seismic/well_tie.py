@@ -10,7 +10,7 @@ from mpshm.formats import Traces, WellLog
 
 from .logs import reflectivity
 from .reflection import Method
-from .settings import Well
+from .subtables import Well
 from .wavelets import Wavelet, estimate_wavelet, from_samples
 
 

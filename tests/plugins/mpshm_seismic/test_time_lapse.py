@@ -218,7 +218,7 @@ def test_a_monitor_and_its_base_are_subtracted_and_the_synthetic_is_exported(tmp
     assert model.cubes(model.observations.values)[0] == pytest.approx(monitor - base, abs=1e-7)
     response = model.simulate(STATES)
     model.export_values(response.values, tmp_path)
-    written = read_traces(tmp_path / "time_lapse_1.sgy").values
+    written = read_traces(tmp_path / "synthetic_monitor.sgy").values
     assert written.ravel() == pytest.approx(response.values, abs=1e-7)
     maps, *sections = model.figures({}, response).values()
     residual = np.sqrt(np.mean((monitor - base - written.reshape(CUBE.shape)) ** 2, axis=2))
@@ -277,7 +277,7 @@ def test_ert_s_file_brings_maps_with_their_dates_attributes_errors_and_boundarie
     surveys = [later, {"observations": MAP, "attribute": "rms", "date": FIRST}]
     assert found[1] == pytest.approx(synthetic(surveys=surveys)[0, ..., 0])
     model.export_values(response.values, tmp_path)
-    table = read_table(tmp_path / "time_lapse_1.csv")
+    table = read_table(tmp_path / f"synthetic_{names[0]}")
     assert table.numbers(table.require("value")) == pytest.approx(found[0, :2].ravel())
     assert table.numbers(table.require("x")) == pytest.approx(HEADERS.x[:6])
     (figure,) = model.figures({}, response).values()
@@ -293,6 +293,9 @@ def test_ert_s_file_brings_maps_with_their_dates_attributes_errors_and_boundarie
         ({"observations": CUBE, "date": date(2023, 1, 1)}, "2023-01-01.*outside the schedule"),
         ({"base": date(2019, 1, 1)}, "base of survey 1.*outside the schedule"),
         ({"base": FIRST}, "both 2021-01-01"),
+        ({"base": "2021-01-01"}, "both 2021-01-01"),
+        ({"base": "01.02.2020"}, "as 2021-07-01"),
+        ({"base": False}, 'base = "none"'),
         ({"base": None}, "no base"),
         ({"observations": CUBE}, "no date"),
         ({"observations": CUBE, "base": None}, "fluids applies to dated"),
