@@ -84,7 +84,7 @@ class Wyllie(Law):
 class Mixture(Law):
     """Grains and clay, with water and a hydrocarbon in the pores."""
 
-    needs = ("poro",)
+    needs: ClassVar[tuple[str, ...]] = ("poro",)
     takes = ("clay", "sw")
     grain: Mineral = QUARTZ
     clay: Mineral = Mineral(bulk=21.0, shear=7.0, density=2580.0)

@@ -83,7 +83,7 @@ def load_maps(settings: SeismicSettings, grid: mpshm.Grid) -> Survey:
     ]
     maps = [_read(stack, name, placed) for stack, name in zip(stacks, names, strict=True)]
     present = np.array([~np.isnan(one.values) for one in maps])
-    live, top = top_times(settings, grid, present.any(axis=0), 0.0, None)
+    live, top = top_times(settings, grid, np.sum(present, axis=0) > 0, 0.0, None)
     across = np.sum(present[..., None] * [one.across for one in maps], axis=0)
     counts = present.sum(axis=0)[..., None]
     rays = trace_rays(settings, grid, live, np.where(counts, across / np.maximum(counts, 1), 0.5))

@@ -81,10 +81,8 @@ def load_survey(settings: SeismicSettings, grid: mpshm.Grid, method: Method) -> 
         data[:, s] = np.take_along_axis(values, starts[:, None] + np.arange(count), axis=1)
         errors.append(error_of(stack, recording.name, data[:, s]))
         if stack.well:
-            tied = _tied(stack, recording)
-            shape = tie.wavelet(
-                stack.well, replace(axis, values=tied[live.ravel()]), stack.angle, method
-            )
+            tied = replace(axis, values=_tied(stack, recording)[live.ravel()])
+            shape = tie.wavelet(stack.well, tied, stack.angle, method)
             shapes.append(Wavelet(shape.times, stack.gain * shape.amplitudes))
         else:
             shapes.append(wavelet_of(settings.band, stack, axis.dt, axis.dt))
@@ -107,7 +105,7 @@ def load_survey(settings: SeismicSettings, grid: mpshm.Grid, method: Method) -> 
 
 def _live(recordings: Sequence[Recording], grid: mpshm.Grid) -> np.ndarray:
     """`(nx, ny)`: the active columns that have a trace in every stack."""
-    live = grid.active.any(axis=2)
+    live = np.asarray(grid.active.any(axis=2))
     for recording in recordings:
         live &= np.isfinite(recording.traces.values).all(axis=1).reshape(live.shape)
         if not (live.any() and recording.traces.values.size):
