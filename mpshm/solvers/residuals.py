@@ -13,6 +13,8 @@ __all__ = ["ResidualScale", "Slopes"]
 
 LINEAR_SHARE = 0.5
 """Of the largest value of a series that starts from zero: below it, the scale is linear."""
+PLAIN_BELOW = 3.0
+"""The misfit per datum below which a method drops the logarithms, which distort large errors."""
 PRESSURE = re.compile(r"(W[BT]HP|WBP\d?|[BFR]PRP?|RFT_PRESSURE)(:|$)")
 LEAST_DRAWDOWN = 0.05
 """As a share of the pressure."""

@@ -42,6 +42,18 @@ def test_a_large_ensemble_gives_the_exact_posterior(tmp_path):
     assert sum(member.simulations for member in result.members) == model.runs == 800
 
 
+def test_positive_data_with_large_errors_keep_their_own_likelihood(tmp_path):
+    class Positive(Blocks):
+        def values(self, inputs):
+            return super().values(inputs) + 3
+
+    model = Positive("AB", offers=None, error=1.5)
+    case = make_case(model, members=200, steps=2, localisation="none")
+    mean, covariance = exact_posterior(case, model)
+    scores = (vectors(run(case, tmp_path)) - mean) / np.sqrt(np.diag(covariance))
+    assert np.sqrt(np.mean(scores.mean(axis=0) ** 2)) < 0.25
+
+
 def test_localisation_keeps_a_small_ensemble_from_collapsing(tmp_path):
     local, plain = (
         run(make_case(members=12, localisation=kind), tmp_path / kind)

@@ -12,7 +12,7 @@ from mpshm.model.settings import Settings
 from mpshm.solvers.contract import Ensemble, Problem, Solution
 from mpshm.solvers.es_mda import localisation
 from mpshm.solvers.likelihood import Fit
-from mpshm.solvers.residuals import ResidualScale
+from mpshm.solvers.residuals import PLAIN_BELOW, ResidualScale
 
 USUAL_STEPS = 5
 FEWEST_MEMBERS = 4
@@ -54,7 +54,9 @@ def solve_ensemble(
             raise SimulationError(f"Only {len(fits)} runs of the ensemble ended, at '{stage}'.")
         if len(fits) < len(members):
             vectors, members = vectors[np.isin(members, list(fits))], list(fits)
-        residuals = np.array([_residuals(problem, fits[member]) for member in members])
+        excess = np.mean([problem.likelihood.excess(fit.misfits) for fit in fits.values()])
+        far = bool(excess >= PLAIN_BELOW)
+        residuals = np.array([_residuals(problem, fits[member], far) for member in members])
         if step == 0:
             first_fits, inflations = fits, inflation_factors(residuals, steps)
         if step < steps:
@@ -122,11 +124,11 @@ def _taper(
     return localisation.by_distance(columns, plane, cells, kind)
 
 
-def _residuals(problem: Problem, fit: Fit) -> Array:
+def _residuals(problem: Problem, fit: Fit, far: bool) -> Array:
     parts = []
     for term, response in zip(problem.likelihood.terms, fit.responses, strict=True):
         scale = ResidualScale(term.model.observations)
-        residuals, _ = scale.residuals(response.values, logarithmic=not term.model.has_dense_data)
+        residuals, _ = scale.residuals(response.values, far and not term.model.has_dense_data)
         parts.append(np.sqrt(term.weight) * residuals)
     return np.concatenate(parts)
 

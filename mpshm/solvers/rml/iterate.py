@@ -10,6 +10,7 @@ from mpshm.forward.contract import Response
 from mpshm.model.arrays import Array
 from mpshm.solvers.contract import Problem, State
 from mpshm.solvers.linear_problem import LinearProblem, Step
+from mpshm.solvers.residuals import PLAIN_BELOW
 from mpshm.solvers.rml.settings import RmlTuning
 from mpshm.solvers.rml.terms import LinearisedTerm, TermState
 from mpshm.solvers.sensitivities import gradients_for
@@ -48,7 +49,7 @@ class Iterate:
         terms: Sequence[TermState],
         tuning: RmlTuning,
     ) -> None:
-        self.problem, self.draw, self.state, self._tuning = problem, draw, state, tuning
+        self.problem, self.draw, self.state = problem, draw, state
         self._bounds = problem.unknowns.bounds()
         self.terms = [
             LinearisedTerm(term, problem, own, tuning)
@@ -144,7 +145,7 @@ class Iterate:
         responses = responses or self.run(state.vector)
         pairs = list(zip(self.terms, responses, strict=True))
         excess = max(t.observed.misfit(t.values_of(r)) / len(t.observed) for t, r in pairs)
-        state.plain |= bool(excess < self._tuning.plain_below)
+        state.plain |= bool(excess < PLAIN_BELOW)
         try:
             requests = [term.prepare(one, state.weight, state.plain) for term, one in pairs]
             each = zip(self.terms, responses, requests, gradients_for(requests), strict=True)

@@ -35,8 +35,6 @@ class RmlTuning:
     """If less of a step's predicted gain came true, a matched model is not polished further."""
     near_match: float = 1.5
     """The misfit per datum below which such a member's steps are scored at once."""
-    plain_below: float = 3.0
-    """The misfit per datum below which residuals are no longer compared in their logarithms."""
     proxy_steps: int = 20
     """The most steps on a proxy between two runs of the simulator."""
     proxy_corrections: int = 3
