@@ -15,6 +15,7 @@ from .survey import Survey
 
 TITLES = ("Observed", "Simulated", "Residual")
 ROWS_IN_A_FIGURE = 4
+MOST_NAMES = 30
 
 
 def map_views(
@@ -78,10 +79,15 @@ def _figure(grid: mpshm.Grid, maps: np.ndarray, labels: Sequence[str], signed: b
 
 
 def _wells(ax: Axes, grid: mpshm.Grid, corners: np.ndarray, named: bool) -> None:
-    for name, cells in grid.wells.items():
-        for i, j, _ in np.reshape(cells, (-1, 3))[:1]:
-            x, y = corners[i : i + 2, j : j + 2].mean(axis=(0, 1))
-            ax.plot(x, y, "o", color="k", markerfacecolor="w", markersize=4)
-            if named and len(grid.wells) <= 30:
-                label = ax.annotate(name, (x, y), (3, 3), textcoords="offset points", size=8)
-                label.set(parse_math=False, path_effects=[withStroke(linewidth=2, foreground="w")])
+    # Of wells that start in one column, the first is named.
+    heads = {
+        (i, j): name
+        for name, cells in reversed(grid.wells.items())
+        for i, j, _ in np.reshape(cells, (-1, 3))[:1]
+    }
+    for (i, j), name in heads.items():
+        x, y = corners[i : i + 2, j : j + 2].mean(axis=(0, 1))
+        ax.plot(x, y, "o", color="k", markerfacecolor="w", markersize=4)
+        if named and len(heads) <= MOST_NAMES:
+            label = ax.annotate(name, (x, y), (3, 3), textcoords="offset points", size=8)
+            label.set(parse_math=False, path_effects=[withStroke(linewidth=2, foreground="w")])

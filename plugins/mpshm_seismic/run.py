@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numba
 import numpy as np
 
-from .earth import Columns, Earth, some
+from .earth import Columns, Earth, Rows, some
 from .filling import INITIAL_PRESSURE, WET_ROCK
 from .synthesis import Synthesis
 from .windows import Measurement
@@ -74,6 +74,8 @@ class Run:
             self._some_gradients(to_data(weights[first : first + self._rows_at_once]), size, wanted)
             for first in range(0, len(weights), self._rows_at_once)
         ]
+        if len(parts) == 1:
+            return parts[0]
         return {name: np.vstack([part[name] for part in parts]) for name in parts[0]}
 
     def _some_gradients(
@@ -82,13 +84,16 @@ class Run:
         """Only the pairs of a gradient and a ray that have a weight are followed."""
         earth, (by_traces, by_slowness) = self._earth, self._pull(weights)
         sums, rays = np.nonzero(by_traces.any(axis=(2, 3)))
+        is_whole = len(weights) == 1 and len(rays) == len(earth.metres)
         shape = (len(rays), earth.metres.shape[1])
         found = {name: np.zeros(shape) for names in wanted.values() for name in names}
         for day in wanted if earth.filling else ():
             self._keep_slopes(day)
 
         def work(pairs: slice) -> None:
-            at, rows = (sums[pairs], rays[pairs]), rays[pairs]
+            # One gradient along every ray is the usual case, and slices spare it the copies.
+            rows = pairs if is_whole else rays[pairs]
+            at = (0 if is_whole else sums[pairs], rows)
             layers = [of_day[rows] for of_day in self.layers]
             direct = {day: values[at] for day, values in by_slowness.items()}
             by_layers = self._synthesis.pullback(layers, rows, by_traces[at], direct, wanted)
@@ -100,7 +105,7 @@ class Run:
         self._in_blocks(len(rays), work)
         places, total = (sums[:, None] * size + earth.rays.cells[rays]).ravel(), len(weights) * size
         return {
-            name: np.bincount(places, values.ravel(), total).astype(float).reshape(-1, size)
+            name: np.bincount(places, values.ravel(), total).astype(float, copy=False).reshape(-1, size)
             for name, values in found.items()
         }
 
@@ -111,7 +116,7 @@ class Run:
             slopes = self._earth.slopes(self._cells[day], slice(None), names)
             self._kept_slopes[day] = dict(zip(names, slopes, strict=True))
 
-    def _slopes(self, day: int, rows: np.ndarray, names: Sequence[str]) -> list[np.ndarray]:
+    def _slopes(self, day: int, rows: Rows, names: Sequence[str]) -> list[np.ndarray]:
         if day in self._kept_slopes:
             return [self._kept_slopes[day][name][rows] for name in names]
         return list(self._earth.slopes(some(self._cells[day], rows), rows, names))
