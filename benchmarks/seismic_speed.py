@@ -1,9 +1,12 @@
 """Misfit and gradient of zero-offset traces over 50 layers, beside vectorised NumPy."""
 
+import time
+
+import numba
 import numpy as np
 
 import mpshm
-from benchmarks.harness import best_seconds, in_fresh_process, print_table, timed
+from benchmarks.harness import in_fresh_process, print_table
 
 LAYERS, DZ, SAMPLES, DT, FREQUENCY = 50, 3.0, 150, 0.001, 40.0
 FLUID_VP, FLUID_DENSITY, TOP = 1500.0, 900.0, 0.02
@@ -60,8 +63,17 @@ def vectorised(cells, data):
     return sum(misfits), np.array(gradients)
 
 
+def timed(work, *arguments):
+    """The result, and the processor seconds that it took."""
+    began = time.process_time()
+    return work(*arguments), time.process_time() - began
+
+
 def plugin_seconds(side):
-    return best_seconds(plugin(*inputs(side)))
+    """On one thread, as NumPy is; the first call compiles."""
+    numba.set_num_threads(1)
+    work = plugin(*inputs(side))
+    return min(timed(work)[1] for _ in range(4))
 
 
 def rows():

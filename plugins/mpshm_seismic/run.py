@@ -105,7 +105,9 @@ class Run:
         self._in_blocks(len(rays), work)
         places, total = (sums[:, None] * size + earth.rays.cells[rays]).ravel(), len(weights) * size
         return {
-            name: np.bincount(places, values.ravel(), total).astype(float, copy=False).reshape(-1, size)
+            name: np.bincount(places, values.ravel(), total)
+            .astype(float, copy=False)
+            .reshape(-1, size)
             for name, values in found.items()
         }
 

@@ -325,3 +325,13 @@ def test_the_layers_and_the_contact_follow_the_grid_s_corners():
     table = {"rock_physics": "soft_sand", "contact": 2030}
     found = synthetic(grid=mpshm.Grid(SHAPE, corner_points=corners), **table)
     assert found == pytest.approx(synthetic(thickness=list(layers), top_depth=tops, **table))
+
+
+def test_a_static_map_is_the_attribute_of_the_static_traces(tmp_path):
+    table = {"attribute": "max", "window": (0.0039, 0.0199), "observations": ZEROS[..., 0]}
+    model = build(top_time=None, dt=None, **table)
+    found = model.cubes(model.simulate(CELLS).values)[0, ..., 0]
+    fine = synthetic(observations=np.zeros((3, 2, 80)), dt=0.001)[0]
+    assert found == pytest.approx(fine[..., 34:51].max(axis=2), abs=1e-3)
+    model.export(CELLS, tmp_path)
+    assert len((tmp_path / "synthetic_amplitude.csv").read_text().splitlines()) == 7

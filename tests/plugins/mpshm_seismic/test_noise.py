@@ -60,3 +60,12 @@ def test_the_signal_survives_and_the_gradient_is_right():
     assert np.linalg.norm(kept - whole) < 0.2 * np.linalg.norm(whole)
     mpshm.check_forward_model(model, cells)
     assert model.column_data(0, 0, {name: one[0, :1] for name, one in cells.items()}) is None
+
+
+def test_a_twin_shows_its_own_observations():
+    grid = mpshm.Grid((4, 2, 2), (25, 25, 5))
+    model = build(grid, np.zeros((4, 2, SAMPLES)), between_traces=100)
+    response = model.simulate({"vp": np.full(grid.shape, [2400, 3000]), "density": 2300})
+    twin = model.with_observations(model.observations.with_values(response.values), None)
+    assert twin.misfit_map(response, "residual").max() < 1e-9
+    assert model.misfit_map(response, "residual").min() > 0.1

@@ -1,6 +1,7 @@
 """Dated surveys, on states that the tests make up."""
 
 import pickle
+from dataclasses import replace
 from datetime import date, datetime
 
 import numpy as np
@@ -190,6 +191,15 @@ def test_an_attribute_is_that_of_the_traces_between_its_horizons(attribute, form
     each = formula(synthetic(surveys=surveys, base="none", **keys)[..., 35:61])
     found = synthetic(**two(MAP, attribute=attribute, difference="attributes", **ends), **keys)
     assert found[..., 0] == pytest.approx(each[1:] - each[0], abs=1e-3)
+
+
+def test_the_deck_s_fluids_and_a_stated_gas_oil_ratio_stand_in_for_the_keys():
+    offer = replace(OFFER, fluids=OFFER.fluids | {"temperature": 80.0, "salinity": 0.05})
+    live = STATES | {"dissolved_gas": np.full((3, *SHAPE), 90.0)}
+    dead = STATES | {"dissolved_gas": np.zeros((3, *SHAPE))}
+    for states in (live, dead):
+        found = synthetic(states, offer=offer, fluids={"gas_oil_ratio": 90})
+        assert found == pytest.approx(synthetic(live))
 
 
 def test_differences_share_the_noise_of_their_base():
