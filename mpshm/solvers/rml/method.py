@@ -156,6 +156,7 @@ class RmlMember:
         if point.objective(responses) + point.prior_rise(step) >= point.objective(at_draw):
             return False
         point.state.vector, point.state.dual = point.draw + step.shift, step.dual
+        point.state.radius = self._tuning.following_length * step.length
         if point.reported:
             self.course.count_score(point, responses)
         point.relinearise(responses)
@@ -180,8 +181,8 @@ class RmlMember:
 
     def _is_polished(self, outlook: Outlook) -> bool:
         """Whether a matched model may stay as it is."""
-        enough = self.course.matches >= (1 if self.point.on_proxy and not outlook.exact else 4)
-        return enough or outlook.converged or outlook.rough
+        most = 4 if outlook.exact else 1 if self.point.on_proxy else self._tuning.matched_runs
+        return self.course.matches >= most or outlook.converged or outlook.rough
 
     def _move(self, outlook: Outlook) -> None:
         """Take the step for its gradients, or run the model as it would be reported."""

@@ -25,6 +25,10 @@ class RmlTuning:
 
     first_length: float = 0.8
     """Of the first step, times the square root of the freedom."""
+    following_length: float = 0.3
+    """Of the step after one by the first member's Jacobian, as a share of that."""
+    matched_runs: int = 2
+    """With no proxy, a member ends once so many of its runs have matched."""
     converged_gain: float = 0.03
     """For each of the first `exact_freedom` degrees: with less left to gain, a member ends."""
     exact_freedom: float = 4.0
