@@ -52,7 +52,7 @@ def entries(path: Path, shape: Shape) -> Iterator[Entry]:
         yield Entry(_named_by_file(path), partial(_npy, path, shape))
     elif roff.is_roff(start):
         for title, one in roff.parse_roff(path, read_bytes(path)).items():
-            is_code = one.discrete and not known_property(title)
+            is_code = one.discrete and not known_property(title) and "facies" not in title.lower()
             yield Entry(title, None if is_code else partial(np.asarray, one.values))
     elif start.startswith(_ECLIPSE):
         yield from _eclipse_binary(path, shape)

@@ -45,11 +45,14 @@ def _natural_order(name: str) -> tuple[list[str | int], str]:
     return [int(part) if at % 2 else part for at, part in enumerate(parts)], name
 
 
-def read_ensemble(paths: Sequence[Path], shape: Shape, active: Array) -> dict[str, Array]:
+def read_ensemble(
+    paths: Sequence[Path], shape: Shape, active: Array, with_facies: bool = False
+) -> dict[str, Array]:
     """`(n, nx, ny, nz)` float32 arrays by lower-case property name, 0 in inactive cells.
 
     The files are GRDECL (text or binary), ROFF, GSLIB, .npy or .npz. Realizations keep the order of
-    `paths`; files that hold different properties are paired in that order.
+    `paths`; files that hold different properties are paired in that order. `with_facies`
+    also reads facies codes, as "facies".
     """
     if not paths:
         raise InputError("The ensemble has no file.")
@@ -57,7 +60,7 @@ def read_ensemble(paths: Sequence[Path], shape: Shape, active: Array) -> dict[st
     groups: dict[frozenset[str], list[Path]] = {}
     unused: dict[str, None] = {}
     for path in map(Path, paths):
-        arrays = _read_file(path, shape, np.asarray(active, bool), unused)
+        arrays = _read_file(path, shape, np.asarray(active, bool), unused, with_facies)
         _check_same_properties(path, frozenset(arrays), groups)
         groups.setdefault(frozenset(arrays), []).append(path)
         for name, values in arrays.items():
@@ -72,13 +75,15 @@ def read_ensemble(paths: Sequence[Path], shape: Shape, active: Array) -> dict[st
 
 
 def _read_file(
-    path: Path, shape: Shape, active: Array, unused: dict[str, None]
+    path: Path, shape: Shape, active: Array, unused: dict[str, None], with_facies: bool
 ) -> dict[str, Array]:
     arrays, passed = {}, []
     titles: dict[str, str] = {}
     for entry in entries(path, shape):
         name = known_property(entry.title) or entry.title.strip().lower()
-        if entry.read is None or _NO_PROPERTY.fullmatch(name):
+        is_facies = with_facies and "facies" in name and "facies" not in titles
+        name = "facies" if is_facies else name
+        if entry.read is None or (_NO_PROPERTY.fullmatch(name) and not is_facies):
             passed.append(entry.title)
             continue
         if name in titles:

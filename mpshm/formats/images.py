@@ -66,6 +66,13 @@ def read_image(
     return to_codes(values, thresholds, f"image {path}")
 
 
+def read_image_values(
+    path: str | Path, shape: tuple[int, ...] | None = None, variable: str | None = None
+) -> Array:
+    """The values that `read_image` divides by thresholds."""
+    return _read(path, shape, variable, "PERMX")[0]
+
+
 def _read(
     path: str | Path, shape: tuple[int, ...] | None, variable: str | None, usual: str = ""
 ) -> tuple[Array, bool]:

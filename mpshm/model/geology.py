@@ -41,7 +41,8 @@ class Geology:
     Any `zones` share out the active cells; `images` then holds those of all, and `template` the
     largest. `trend` is `(facies, nx, ny, nz)`: the proportions around each cell. `rotation` is
     `(nx, ny, nz)`: the degrees by which the images are turned there, from j towards i.
-    `realizations` are codes on the grid, from an ensemble.
+    `realizations` are codes on the grid, from an ensemble, and `realization_scores` the normal
+    scores of their rock.
     """
 
     grid: Grid
@@ -56,6 +57,7 @@ class Geology:
     trend: Array | None = None
     rotation: Array | None = None
     realizations: tuple[Array, ...] = ()
+    realization_scores: tuple[Mapping[str, Array], ...] = ()
 
     @property
     def free(self) -> Array:

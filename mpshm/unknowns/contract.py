@@ -24,6 +24,10 @@ class Unknown(ABC):
     def inputs(self, vector: Array) -> dict[str, Array]:
         """`(nx, ny, nz)` arrays for cell properties, and 0-d arrays for parameters."""
 
+    def inputs_beside(self, vector: Array, others: Properties) -> dict[str, Array]:
+        """`inputs`, for an unknown that reads those of the later unknowns."""
+        return self.inputs(vector)
+
     @abstractmethod
     def columns(self) -> Array:
         """`(size,)`: each entry's grid column, `i * ny + j`, or `NO_COLUMN`. It localises."""
@@ -83,7 +87,10 @@ class Unknowns:
     def inputs(self, vector: Array) -> dict[str, Array]:
         """What the forward models are given, by name."""
         vector = np.asarray(vector, float)
-        return {n: a for part, own in self._each() for n, a in part.inputs(vector[own]).items()}
+        inputs: dict[str, Array] = {}
+        for part, own in reversed(list(self._each())):
+            inputs = part.inputs_beside(vector[own], inputs) | inputs
+        return inputs
 
     def pullback(self, vector: Array, gradients: Properties, rows: int) -> Array:
         """`(rows, size)` gradients by the vector, in single precision, from those by the inputs."""

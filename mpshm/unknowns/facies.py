@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from mpshm.geostats.contract import Simulator
 from mpshm.geostats.two_point.fields import correlate, gaussian_field, varying_properties
-from mpshm.model.arrays import UNKNOWN, Array
+from mpshm.model.arrays import UNKNOWN, Array, Properties
 from mpshm.model.geology import Geology
 from mpshm.priors.contract import Prior
 from mpshm.priors.gaussian import gaussian_prior, truncated
@@ -61,9 +61,13 @@ class FaciesUnknown(Unknown):
         return np.where(geology.grid.active, codes, UNKNOWN)
 
     def inputs(self, vector: Array) -> dict[str, Array]:
+        return self.inputs_beside(vector, {})
+
+    def inputs_beside(self, vector: Array, others: Properties) -> dict[str, Array]:
         geology = self._geology
         scores = zip(self.prior.varying, self._on_grid(vector)[len(geology.facies) :], strict=True)
-        return geology.facies.properties(self.facies(vector), correlate(geology, dict(scores)))
+        correlated = correlate(geology, dict(scores))
+        return geology.facies.properties(self.facies(vector), correlated, others)
 
     def columns(self) -> Array:
         columns = grid_columns(self._geology.grid.active)

@@ -44,7 +44,7 @@ def trending():
     return case_of(WEST.shape, training_image=ALONG_J, trend={"sand": RISING}).geology
 
 
-@pytest.mark.parametrize("how", ["snesim", "direct_sampling"])
+@pytest.mark.parametrize("how", ["smooth", "snesim", "direct_sampling"])
 def test_each_zone_has_the_facies_and_shapes_of_its_own_image(layered, how):
     top, middle, bottom = np.moveaxis(draw(layered, how), 2, 0)
     assert [np.unique(one).tolist() for one in (top, middle, bottom)] == [[0, 1], [0, 2], [0]]

@@ -36,6 +36,12 @@ def property_scores(geology: Geology, rng: np.random.Generator) -> dict[str, Arr
     )
 
 
+def member_scores(geology: Geology, member: int, rng: np.random.Generator) -> dict[str, Array]:
+    """As `property_scores`, but those of the member's realization where an ensemble gives them."""
+    given = geology.realization_scores
+    return property_scores(geology, rng) | dict(given[member % len(given)] if given else {})
+
+
 def varying_properties(geology: Geology) -> list[str]:
     """The properties that have a spread in some facies."""
     facies = geology.facies

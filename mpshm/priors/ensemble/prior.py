@@ -70,8 +70,8 @@ class EnsemblePrior(PropertyPrior):
 
     def __init__(self, settings: EnsembleSettings, context: PriorContext) -> None:
         super().__init__(settings, context)
-        self._files: list[Path] = []
-        fields = self._chosen(self._read())
+        fields, self._files = read_realizations(settings, context)
+        fields = self._chosen(fields)
         self.properties = tuple(fields)
         self._set = Realizations(fields, self.grid.active)
         del fields
@@ -130,14 +130,6 @@ class EnsemblePrior(PropertyPrior):
                     values[zone.cells] = classes.threshold if classes else np.nan
                 return name, values
         return None
-
-    def _read(self) -> dict[str, Array]:
-        given, grid = self.settings.ensemble, self.grid
-        if isinstance(given, Mapping):
-            return _checked_arrays(given, grid.active)
-        folder = self.context.folder
-        self._files = [path for one in given for path in expand_pattern(str(one), folder)]
-        return read_ensemble(self._files, grid.shape, grid.active)
 
     def _chosen(self, fields: dict[str, Array]) -> dict[str, Array]:
         readable = [name for name in fields if name in self.context.readable]
@@ -201,6 +193,17 @@ class EnsemblePrior(PropertyPrior):
             low[zone.cells], high[zone.cells] = low[zone.cells].min(), high[zone.cells].max()
         low = np.where(lowest > 0, np.maximum(low, lowest), low)
         return replace(self._set.scalings[number], low=low, high=np.maximum(high, low))
+
+
+def read_realizations(
+    settings: EnsembleSettings, context: PriorContext, *, with_facies: bool = False
+) -> tuple[dict[str, Array], list[Path]]:
+    """`(n, nx, ny, nz)` arrays by property, and the files that hold them."""
+    given, grid = settings.ensemble, context.grid
+    if isinstance(given, Mapping):
+        return _checked_arrays(given, grid.active), []
+    files = [path for one in given for path in expand_pattern(str(one), context.folder)]
+    return read_ensemble(files, grid.shape, grid.active, with_facies), files
 
 
 def _shift(values: Array) -> float:

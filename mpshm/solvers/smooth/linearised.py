@@ -1,6 +1,7 @@
-"""The default method: data first, then patterns, then pure facies."""
+"""The default method: a start that the data steer, then patterns, then pure facies."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from pydantic import Field
@@ -9,7 +10,7 @@ from mpshm.model.arrays import Array
 from mpshm.model.errors import SimulationError
 from mpshm.model.settings import Settings
 from mpshm.solvers.contract import Journal, Problem, Progress, Solution
-from mpshm.solvers.smooth import mixed_stages, plan
+from mpshm.solvers.smooth import plan
 from mpshm.solvers.smooth.search import LinearisedSearch
 from mpshm.solvers.smooth.tuning import LinearisedTuning
 
@@ -18,7 +19,7 @@ class LinearisedSettings(Settings):
     effort: float = Field(default=1.0, gt=0, le=100)
     """Multiplies the number of steps in each stage."""
     starts: int | None = Field(default=None, ge=1, le=100)
-    """How many starts are screened."""
+    """The most starts. A member starts again only if its pure facies do not match."""
 
 
 def solve(
@@ -28,8 +29,7 @@ def solve(
     if journal.saved:
         search.restore(journal.saved)
     else:
-        mixed_stages.begin(search)
-        search.at.schedule = plan.schedule(search, settings.effort, settings.starts)
+        plan.begin(search, settings.effort, settings.starts)
         _record(search, journal, "start", 0.0)
     stages = plan.stages(search)
     ends = np.cumsum([stage.count for stage in stages])
@@ -85,4 +85,5 @@ def _finish(search: LinearisedSearch) -> Solution:
     if not mixture.is_pure(best.field):
         rounded = at.pure or scorer.score(mixture.rounded(best.field), best.vector)
     best = min(best, rounded, key=lambda one: one.excess)
-    return scorer.solution(at.start, best, rounded, _prior_misfit(search, best.field))
+    solution = scorer.solution(at.start, best, rounded, _prior_misfit(search, best.field))
+    return replace(solution, statistics=None if at.target is None else {"kind": "sample"})

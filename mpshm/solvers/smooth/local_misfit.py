@@ -10,6 +10,9 @@ from mpshm.solvers.linear_problem import Step
 from mpshm.solvers.smooth.elimination import Elimination
 from mpshm.solvers.smooth.search import LinearisedSearch
 
+SCORE_STEP = 0.2
+"""Of the rock's scores, for its slopes. It is wide enough to smooth a histogram's steps."""
+
 
 class Predicted(NamedTuple):
     """For a field. `misfit` and `residuals` hold while the continuous unknowns stay as they are.
@@ -29,7 +32,7 @@ class LocalMisfit:
 
     def __init__(self, search: LinearisedSearch, facies_alone: bool = False) -> None:
         at, continuous = search.at, search.continuous
-        self._search, self._scores = search, continuous.scores(at.vector)
+        self._search, self.rock = search, search.rock(at.vector)
         self._terms = list(zip(at.weights, search.surrogates, strict=True))
         self._roots = [
             np.sqrt(weight * one.state.emphasis * np.ones(len(one.state.continuous_rows)))
@@ -44,7 +47,7 @@ class LocalMisfit:
             )
 
     def __call__(self, field: Array) -> Predicted:
-        mixed, to_field = self._search.mixture.mix(field, self._scores)
+        mixed, to_field = self._search.mixture.mix(field, self.rock)
         predictions = [one.predict(mixed) for _, one in self._terms]
         residuals = self._stacked([one.residuals for one in predictions])
         misfit, gradient = 0.0, np.zeros(mixed.shape)
@@ -72,6 +75,17 @@ class LocalMisfit:
         if self._elimination is None:
             return self.rows
         return self._elimination.matrix.astype(np.float32) @ self.rows
+
+    def field_rows(self) -> Array:
+        """`(rows, channels, nx, ny, nz)`: the slopes of `reduced` in the accepted field."""
+        search = self._search
+        mixed, to_field = search.mixture.mix(search.at.field, self.rock.astype(np.float32))
+        return to_field(self.reduced_rows.reshape(-1, *mixed.shape))
+
+    def residuals_at(self, field: Array) -> Array:
+        """As the rows predict them, with the accepted continuous unknowns."""
+        shift = self._search.mixture.mix(field, self.rock)[0] - self._terms[0][1].state.mixed
+        return self.residuals + self.rows @ shift.ravel().astype(np.float32)
 
     def reduced(self, residuals: Array) -> Array:
         """What the continuous unknowns leave of these residuals, for the facies to explain."""
@@ -106,7 +120,11 @@ class LocalMisfit:
         search, mixture = self._search, self._search.mixture
         stated = np.concatenate([one.state.continuous_rows for _, one in self._terms])
         blocks = [np.concatenate(self._roots)[:, None] * stated]
-        for name, slopes in mixture.score_slopes(search.at.field, self._scores).items():
-            by_property = self.rows.reshape(len(self.rows), len(mixture.names), -1)
-            blocks.append(by_property[:, mixture.names.index(name)] * slopes.ravel())
+        if varying := search.continuous.varying:
+            field, vector, step = search.at.field, search.at.vector, np.zeros(len(search.at.vector))
+            step[search.continuous.stated.size :] = SCORE_STEP
+            rise = search.mixed(field, vector + step) - search.mixed(field, vector - step)
+            slopes = (rise / (2 * SCORE_STEP)).astype(np.float32).reshape(len(rise), -1)
+            by_property = self.rows.reshape(len(self.rows), *slopes.shape)
+            blocks += [by_property[:, n] * slopes[n] for n in map(mixture.names.index, varying)]
         return np.concatenate(blocks, axis=1, dtype=np.float32)

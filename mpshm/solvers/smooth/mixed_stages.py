@@ -17,12 +17,16 @@ from mpshm.solvers.smooth.spaces import GaussianSpace, PatternSpace, impurity
 from mpshm.solvers.smooth.step import take_step
 
 
-def begin(search: LinearisedSearch, iteration: int = 0, count: int = 1) -> bool:
-    """Linearise about a smooth random field, or about the case's start."""
+def begin(search: LinearisedSearch, diffusion: bool) -> None:
+    """Linearise about the case's start, or else about a smooth random field. Pattern diffusion
+    begins from the mean."""
     at, draw = search.at, search.continuous.draw
     noise = ndimage.gaussian_filter(search.noise(), (0, 1, 1, 0), mode="wrap")
-    at.start_noise = at.coordinates = noise * (search.given_start is None)
+    at.start_noise = at.coordinates = noise * (search.given_start is None and not diffusion)
     at.start = _gaussian_space(search)(at.coordinates).field
+    if diffusion and search.given_start is not None:
+        at.start = search.mixture.constrain(search.mixture.pure(search.given_start))
+    search.use_few_rows(diffusion)
     search.emphasise(False)
     try:
         search.move_to(at.start, draw)
@@ -30,15 +34,29 @@ def begin(search: LinearisedSearch, iteration: int = 0, count: int = 1) -> bool:
         if not [one for one in search.surrogates if one.source == "proxy" and one.fall_back()]:
             raise
         search.move_to(at.start, draw)
-    at.damping, at.rejections = 0.3 * search.excess, 0
+    at.damping, at.rejections, at.rounded = 0.3 * search.excess, 0, False
     at.dual, at.radius = 0 * draw, search.tuning.radii[1]
     search.reset_weights()
     search.reweigh(1.0, 1.0)
+
+
+def begin_again(search: LinearisedSearch, iteration: int, count: int) -> bool:
+    assert search.at.schedule
+    begin(search, search.at.schedule.diffusion)
+    return True
+
+
+def begin_without_diffusion(search: LinearisedSearch, iteration: int, count: int) -> bool:
+    search.at.target = None
+    begin(search, diffusion=False)
     return True
 
 
 def _gaussian_space(search: LinearisedSearch) -> GaussianSpace:
-    return GaussianSpace(search.mixture, search.gaussian, search.at.start_noise, search.given_start)
+    mixture, start = search.mixture, search.given_start
+    if start is not None:  # Blurred, so that its edges can move.
+        start = ndimage.gaussian_filter(mixture.pure(start), (0, 0.5, 0.5, 0))
+    return GaussianSpace(mixture, search.gaussian, search.at.start_noise, start)
 
 
 def fit_data(search: LinearisedSearch, iteration: int, count: int) -> bool:
@@ -76,28 +94,34 @@ def choose_terms(search: LinearisedSearch, iteration: int, count: int) -> bool:
 
 
 def keep_best_start(search: LinearisedSearch, iteration: int, count: int) -> bool:
-    """Go on from the best start so far."""
-    at = search.at
-    value = search.pattern_prior(at.field)[0] + search.likelihood.weights @ search.misfits
-    value += 0.5 * (at.vector - search.continuous.draw) @ at.dual
+    """Go on from the best start so far, and keep it if another is to be tried."""
+    at, value = search.at, search.excess
     best, at.best_start = at.best_start, None
     if best is None or value < best.value:
-        best = BestStart(float(value), search.state())
+        best = BestStart(value, search.state())
     else:
         search.restore(best.state)
+    kept = best if best.value > search.tuning.good_enough else None
     search.at = replace(
-        search.at, stage=at.stage, iteration=at.iteration, draws=at.draws, best_start=best
+        search.at, stage=at.stage, iteration=at.iteration, draws=at.draws, best_start=kept
     )
     return True
 
 
 def refine(search: LinearisedSearch, iteration: int, count: int) -> bool:
-    """Bring the data to their full weight."""
-    search.at.best_start, tuning = None, search.tuning
+    """Bring the data to their full weight. After diffusion, a match may end it early."""
+    at, tuning = search.at, search.tuning
     _, first, last = tuning.pattern_weights
-    search.reweigh(last, (last / first) ** (1.5 / count))
-    _pattern_step(search, share=_ramp(*tuning.leverage_shares[:2], iteration, count))
-    return False
+    diffused = at.target is not None
+    if iteration == 0 and diffused:
+        at.damping = tuning.first_damping
+        search.reset_weights()
+        search.reweigh(first, 1.0)
+    fewest = -(-count // 3) if diffused else count
+    search.reweigh(last, (last / first) ** (1.5 / fewest))
+    share = _ramp(*tuning.leverage_shares[:2], min(iteration, fewest - 1), fewest)
+    _pattern_step(search, share=share)
+    return iteration + 1 >= fewest and search.excess < tuning.good_enough
 
 
 def _ramp(first: float, last: float, iteration: int, count: int) -> float:
@@ -119,9 +143,10 @@ def sharpen(search: LinearisedSearch, iteration: int, count: int) -> bool:
 def _rounding_cost(search: LinearisedSearch) -> float:
     """What direct terms gain from a unit of impurity, which the sharpness has to exceed."""
     at, mixture = search.at, search.mixture
-    pure = search.mixed(mixture.rounded(at.field), at.vector)
+    rounded = mixture.rounded(at.field)
+    pure = search.mixed(rounded, at.vector)
     gain = sum(
-        weight * (one.trial(pure, at.vector).misfit - one.misfit)
+        weight * (one.trial(rounded, pure, at.vector).misfit - one.emphasised_misfit())
         for weight, one in zip(at.weights, search.surrogates, strict=True)
         if one.direct
     )
@@ -132,11 +157,13 @@ def _pattern_step(search: LinearisedSearch, sharpness: float = 0.0, share: float
     at = search.at
     # Scaling afresh frees cells that have sunk so far into a bound that their gradient vanishes.
     at.coordinates = search.mixture.scale(at.field)
-    at.damping = float(np.clip(at.damping, 0.05, 10 * 4**at.failures))
+    at.damping = float(np.clip(at.damping, 0.05, 10 * 4 ** (at.failures + at.rejections)))
     search.emphasise(not sharpness)
     local = LocalMisfit(search)
-    by_cell = sharpness + share * _leverage(search, local.reduced_rows)
-    take_step(search, PatternSpace(search.mixture, search.pattern_prior, by_cell), local)
+    by_cell = sharpness + share * _leverage(search, local.rows)
+    # After diffusion most cells are pure, and a kink there would stop the line search.
+    within = bool(sharpness) or at.target is None
+    take_step(search, PatternSpace(search.mixture, search.pattern_prior, by_cell, within), local)
 
 
 def _leverage(search: LinearisedSearch, rows: Array) -> Array:

@@ -4,7 +4,8 @@ scaled:  free coordinates, `(channels, nx, ny, nz)`.
 field:   the same shape. Ordered facies have one channel, which is 0 in the first facies, 1 in the
          second, and so on. Unordered facies have an indicator each.
 mixed:   `(properties, nx, ny, nz)`, permeabilities as logarithms: linear between facies.
-scores:  standard normal fields, by property, that vary it within the facies.
+rock:    `(properties, facies, nx, ny, nz)`: what `mixed` is in each facies. Where it is the same in
+         all cells, the last three sizes are 1.
 """
 
 from collections.abc import Callable
@@ -16,21 +17,40 @@ from mpshm.model.arrays import UNKNOWN, Array, Properties
 from mpshm.model.facies import FRACTIONS, LOGARITHMIC
 from mpshm.model.geology import Geology
 from mpshm.model.scaling import LogScaling
+from mpshm.solvers.smooth.patches import as_shares
 
 Pullback = Callable[[Array], Array]
 MARGIN = 0.02
 """How far the bounds lie outside the facies, as a share of the way to the next one."""
+RARE_CONTACTS = 0.1
+
+
+def keep_order(geology: Geology) -> bool:
+    """Whether the images' facies seldom touch any but the next in order."""
+    steps = np.zeros(len(geology.facies), int)
+    for image in geology.images:
+        indices = geology.facies.indices(image)
+        for along in (np.moveaxis(indices, axis, 0) for axis in range(3)):
+            both = (along[1:] != UNKNOWN) & (along[:-1] != UNKNOWN)
+            steps += np.bincount(np.abs(np.diff(along, axis=0))[both], minlength=len(steps))
+    return bool(steps[2:].sum() <= RARE_CONTACTS * steps[1:].sum())
 
 
 class Mixture:
-    """`varying` names the properties that are given scores."""
+    """`varying` names the properties that are given scores. Without `in_order`, each facies has an
+    indicator even if the case orders them."""
 
     def __init__(
-        self, geology: Geology, margin: float = MARGIN, varying: tuple[str, ...] = ()
+        self,
+        geology: Geology,
+        margin: float = MARGIN,
+        varying: tuple[str, ...] = (),
+        *,
+        in_order: bool = True,
     ) -> None:
         self.geology, facies = geology, geology.facies
         self.count = len(facies)
-        self.ordered = facies.ordered or self.count == 2
+        self.ordered = (facies.ordered and in_order) or self.count == 2
         self.shape = (1 if self.ordered else self.count, *geology.grid.shape)
         self.names = facies.property_names
         self.scaling = LogScaling(-margin, self.count - 1 + margin)
@@ -49,7 +69,8 @@ class Mixture:
         lowest = [
             -np.inf if n in LOGARITHMIC or v.min() < 0 else v.min() / 2 for n, v in values.items()
         ]
-        for name in set(varying) - LOGARITHMIC:  # As in `FaciesSet.properties`.
+        uncertain = [name for name in self.names if facies.parameters_of([name])]
+        for name in {*varying, *uncertain} - LOGARITHMIC:  # As in `Facies.rock`.
             least = 1e-3 * values[name].min() if name in FRACTIONS else -np.inf
             lowest[self.names.index(name)] = least
         highest = [1.0 if name in FRACTIONS else np.inf for name in self.names]
@@ -59,7 +80,7 @@ class Mixture:
         """The field of a model given as positions in the facies set."""
         if self.ordered:
             return indices[None].astype(float)
-        return np.moveaxis(np.eye(self.count)[indices], -1, 0)
+        return as_shares(indices, self.count)
 
     def from_shares(self, shares: Array) -> Array:
         """The field in which the facies have these `(facies, ...)` shares."""
@@ -84,38 +105,35 @@ class Mixture:
     def limited(self, mixed: Array) -> Array:
         return np.clip(mixed, *self._limits)
 
-    def mix(self, field: Array, scores: Properties | None = None) -> tuple[Array, Pullback]:
-        unlimited, to_field = self._interpolate(self.table, field)
-        if scores:
-            stacked = self.stacked(scores)
-            spreads, through_spreads = self._interpolate(self.spreads, field)
-            unlimited = unlimited + spreads * stacked
+    def rock(self, scores: Properties, inputs: Properties) -> Array:
+        """At the arguments of `FaciesSet.properties`."""
+        shape = self.shape[1:] if scores else (1, 1, 1)
+        rock = np.empty((len(self.names), self.count, *shape))
+        for name, by_facies in zip(self.names, rock, strict=True):
+            for one, values in zip(self.geology.facies, by_facies, strict=True):
+                values[:] = one.rock(name, scores.get(name), inputs)
+            if name in LOGARITHMIC:
+                np.log(by_facies, out=by_facies)
+        return rock
+
+    def mix(self, field: Array, rock: Array | None = None) -> tuple[Array, Pullback]:
+        """By default, each facies has its mean."""
+        rock = self.table[..., None, None, None] if rock is None else rock
+        unlimited, to_field = self._interpolate(rock, field)
         mixed = self.limited(unlimited)
+        inside = mixed == unlimited
+        return mixed, lambda gradient: to_field(gradient * inside)
 
-        def pullback(gradient: Array) -> Array:
-            gradient = gradient * (mixed == unlimited)
-            return to_field(gradient) + (through_spreads(gradient * stacked) if scores else 0.0)
-
-        return mixed, pullback
-
-    def score_slopes(self, field: Array, scores: Properties) -> dict[str, Array]:
-        """Of each mixed property in its own score."""
-        spreads = self._interpolate(self.spreads, field)[0]
-        unlimited = self._interpolate(self.table, field)[0] + spreads * self.stacked(scores)
-        slopes = (spreads * (self.limited(unlimited) == unlimited)).astype(np.float32)
-        return {name: slopes[self.names.index(name)] for name in scores}
-
-    def stacked(self, scores: Properties) -> Array:
-        """With the shape of `mixed`; zero for a property that does not vary."""
-        return np.array([scores.get(name, np.zeros(self.shape[1:])) for name in self.names])
-
-    def _interpolate(self, table: Array, field: Array) -> tuple[Array, Pullback]:
+    def _interpolate(self, rock: Array, field: Array) -> tuple[Array, Pullback]:
+        """Its pullback takes any leading axes."""
         if not self.ordered:
-            return np.tensordot(table, field, 1), lambda g: np.tensordot(table.T, g, 1)
-        lower = np.clip(np.floor(field[0]).astype(int), 0, self.count - 2)
-        slopes = np.diff(table)[:, lower]
-        values = table[:, lower] + slopes * (field - lower)
-        return values, lambda g: np.sum(g * slopes, axis=0, keepdims=True)
+            return np.sum(rock * field, axis=1), lambda g: np.sum(g[..., None, :, :, :] * rock, -5)
+        first, slopes = rock[:, 0], rock[:, 1] - rock[:, 0]
+        for lower in range(1, self.count - 1):
+            beyond, step = field[0] >= lower, rock[:, lower + 1] - rock[:, lower]
+            first = np.where(beyond, rock[:, lower] - lower * step, first)
+            slopes = np.where(beyond, step, slopes)
+        return first + slopes * field, lambda g: np.sum(g * slopes, axis=-4, keepdims=True)
 
     def properties(self, mixed: Array) -> dict[str, Array]:
         pairs = zip(self.names, mixed, strict=True)
@@ -133,10 +151,10 @@ class Mixture:
         return result
 
     def indices(self, field: Array) -> Array:
-        """The position of each cell's nearest facies."""
-        if self.ordered:
-            return np.clip(np.rint(field[0]), 0, self.count - 1).astype(int)
-        return field.argmax(axis=0)
+        """The position of each cell's nearest facies, among those that its zone has."""
+        places = np.arange(self.count).reshape(-1, 1, 1, 1)
+        nearness = -np.abs(field - places) if self.ordered else field
+        return np.where(self.geology.allowed, nearness, -np.inf).argmax(axis=0)
 
     def rounded(self, field: Array) -> Array:
         return self.pure(self.indices(field))

@@ -55,5 +55,5 @@ class Scorer:
         others = continuous.inputs(vector) if continuous else {}
         if mixture.is_pure(field):
             # Straight from the table: exp(log(500)) is not quite 500.
-            return mixture.geology.facies.properties(mixture.codes(field), scores) | others
-        return mixture.properties(mixture.mix(field, scores)[0]) | others
+            return mixture.geology.facies.properties(mixture.codes(field), scores, others) | others
+        return mixture.properties(mixture.mix(field, mixture.rock(scores, others))[0]) | others

@@ -8,8 +8,12 @@ import numpy as np
 
 from mpshm.model.arrays import Array
 from mpshm.solvers.contract import State
+from mpshm.solvers.smooth.diffusion import NoisyModel
 from mpshm.solvers.smooth.outcome import Scored
 from mpshm.solvers.smooth.tuning import Pace, StepCounts
+
+FAR_OFF = 10.0
+"""A misfit per datum."""
 
 
 def empty() -> Array:
@@ -28,12 +32,14 @@ def as_state(record: Any) -> State:
 @dataclass(frozen=True)
 class Schedule:
     """What the first run and the budget have fixed. `inner_iterations` are those of L-BFGS, if not
-    each stage's own. With `direct_first`, the direct terms are fitted alone before the others."""
+    each stage's own. With `direct_first`, the direct terms are fitted alone before the others.
+    With `diffusion`, the member starts by pattern diffusion, and else from a Gaussian field."""
 
     pace: Pace
     starts: int
     inner_iterations: int | None
     direct_first: bool
+    diffusion: bool
 
     @classmethod
     def from_state(cls, state: State) -> "Schedule":
@@ -43,7 +49,7 @@ class Schedule:
 
 @dataclass(frozen=True)
 class BestStart:
-    """The objective of the best start that has been screened, and the search's state there."""
+    """The worst misfit per datum of the best start so far, and the search's state there."""
 
     value: float
     state: State
@@ -70,6 +76,11 @@ class Position:
     start: Array = dataclasses.field(default_factory=empty)
     start_noise: Array = dataclasses.field(default_factory=empty)
     """The coordinates of the start, on which the Gaussian prior is centred."""
+    noisy: NoisyModel | None = None
+    diffusion_excesses: list[float] = dataclasses.field(default_factory=list)
+    """The worst misfit per datum at each linearisation of this start's diffusion."""
+    target: Array | None = None
+    """The field whose patterns the member aims for."""
     best_start: BestStart | None = None
 
     weights: Array = dataclasses.field(default_factory=empty)
@@ -97,6 +108,12 @@ class Position:
     false_matches: int = 0
     """How often a match on the surrogates was none when it was scored."""
 
+    @property
+    def diffusion_failed(self) -> bool:
+        """Whether the data stayed far off, as they do if the sensitivities are wrong."""
+        first, *later = self.diffusion_excesses or [0.0]
+        return bool(later) and min(later) > max(first / 3, FAR_OFF)
+
     def is_at(self, scored: Scored | None) -> bool:
         """Whether that is the accepted model."""
         if scored is None:
@@ -109,6 +126,7 @@ class Position:
     def from_state(cls, state: State) -> "Position":
         readers: dict[str, Any] = {
             "schedule": Schedule.from_state,
+            "noisy": lambda saved: NoisyModel(**saved),
             "best_start": lambda saved: BestStart(**saved),
             **dict.fromkeys(("last_scored", "pure", "varied"), lambda saved: Scored(**saved)),
         }

@@ -7,6 +7,7 @@ import numpy as np
 
 from mpshm.model.arrays import Array
 from mpshm.solvers.smooth.local_misfit import LocalMisfit
+from mpshm.solvers.smooth.lone_cells import without_lone_cells
 from mpshm.solvers.smooth.outcome import Scored
 from mpshm.solvers.smooth.search import LinearisedSearch
 from mpshm.solvers.smooth.spaces import VariationSpace
@@ -14,8 +15,6 @@ from mpshm.solvers.smooth.step import take_step
 
 LEAST_GAIN = 0.05
 """The share of the misfit that a step has to promise, to be worth a run."""
-CLOSE_ENOUGH = 0.65
-"""The predicted misfit per datum at which a model is scored."""
 
 
 def _score(search: LinearisedSearch) -> Scored:
@@ -36,14 +35,13 @@ def correct_proxies(search: LinearisedSearch, iteration: int, count: int) -> boo
 
 
 def round_off(search: LinearisedSearch, iteration: int, count: int) -> bool:
-    at, mixture, flips = search.at, search.mixture, search.flips
+    at, mixture, windows = search.at, search.mixture, search.flips.windows
     search.emphasise(False)
-    search.move_to(mixture.rounded(at.field))
+    indices = without_lone_cells(mixture.geology, mixture.indices(at.field))
+    search.move_to(mixture.pure(indices))
     at.damping, at.rejections, at.rounded = at.rounding_cost, 0, True
     # Far past the image's own standard, known patterns could only be gained by wearing bodies away.
-    at.pattern_floor = min(
-        search.tuning.pattern_floor * flips.typical, flips.penalty(mixture.indices(at.field))
-    )
+    at.pattern_floor = min(search.tuning.pattern_floor * windows.typical, windows.penalty(indices))
     return True
 
 
@@ -53,13 +51,13 @@ def flip(search: LinearisedSearch, iteration: int, count: int) -> bool:
     direct = "direct" in search.sources()
     search.reweigh(tuning.flip_weight, 1.4)
     local = LocalMisfit(search)
-    before, scores = local.residuals, search.continuous.scores(at.vector)
+    before = local.residuals
     pulls, indices = local.direct_gradient(), mixture.indices(at.field)
     share = tuning.direct_flipped_share if direct else tuning.flipped_share
     movable = rng.random(indices.shape) < share
     linear = (local.reduced_rows, local.reduced(before), pulls)
     flipped = search.flips.improve(
-        indices, scores, movable, linear, at.damping, at.pattern_floor, rng
+        indices, local.rock, movable, linear, at.damping, at.pattern_floor, rng
     )
     moved = np.count_nonzero(flipped != indices)
     if not moved:
@@ -68,17 +66,19 @@ def flip(search: LinearisedSearch, iteration: int, count: int) -> bool:
         return _stalled(search)
     field = mixture.pure(flipped)
     shift = search.mixed(field, at.vector) - search.mixed(at.field, at.vector)
-    after = before + local.rows @ shift.ravel().astype(np.float32)
+    after = local.residuals_at(field)
     change = 0.5 * (after @ after - before @ before) + np.vdot(pulls, shift)
     # For a direct term the damping stands in for the curvature that its gradient leaves out.
-    predicted = float(at.weights @ search.misfits + change + direct * at.damping * moved)
+    predicted = float(search.objective + change + direct * at.damping * moved)
     penalties = _penalty(search, flipped), _penalty(search, indices)
     search.judge(field, local.continuous_step(after), predicted, *penalties, learn=True)
-    return _stalled(search)
+    return _stalled(search) or (not direct and search.excess < tuning.close_enough)
 
 
 def _penalty(search: LinearisedSearch, indices: Array) -> float:
-    windows = max(search.flips.penalty(indices), search.at.pattern_floor)
+    windows = max(search.flips.windows.penalty(indices), search.at.pattern_floor)
+    if search.at.target is not None:  # The images' histogram is not this member's.
+        return windows
     prior = search.pattern_prior
     return windows + prior.histogram_weight * prior.histogram_misfit(search.mixture.pure(indices))
 
@@ -90,6 +90,8 @@ def _stalled(search: LinearisedSearch) -> bool:
 def _score_against(search: LinearisedSearch, best: Scored | None) -> Scored:
     """The better of the accepted model and an earlier one."""
     search.at.last_scored = scored = _score(search)
+    for surrogate in search.surrogates if scored.excess > 1 else ():
+        surrogate.halve_noise()
     return scored if best is None or scored.excess < best.excess else best
 
 
@@ -102,7 +104,7 @@ def _keep_pure(search: LinearisedSearch) -> Scored:
 
 def score_flips(search: LinearisedSearch, iteration: int, count: int) -> bool:
     at = search.at
-    before = at.pure.excess if at.pure else np.inf
+    at.best_start, before = None, at.pure.excess if at.pure else np.inf
     after = _keep_pure(search).excess
     # At this rate of progress, would two more rounds reach a match?
     at.flips_help = bool(after * (after / before) ** 2 <= 1)
@@ -147,14 +149,14 @@ def return_to_pure(search: LinearisedSearch, iteration: int = 0, count: int = 1)
 def fit_continuous(search: LinearisedSearch, iteration: int, count: int) -> bool:
     """Move the continuous unknowns alone."""
     at = search.at
-    search.reweigh(search.tuning.continuous_weight * search.continuous.field_weight, 3.0, aim=0.5)
-    local, misfit = LocalMisfit(search), float(at.weights @ search.misfits)
+    search.reweigh(search.tuning.continuous_weight, 3.0, aim=0.5)
+    local, misfit = LocalMisfit(search), search.objective
     step = local.continuous_step(local.residuals)
     if step is None or step.gain < LEAST_GAIN * misfit:
         return True
     search.judge(at.field, step, misfit, 0.0, 0.0)
     search.fall_back_if_stuck()
-    return search.excess < CLOSE_ENOUGH
+    return search.excess < search.tuning.close_enough
 
 
 def vary(search: LinearisedSearch, iteration: int, count: int) -> bool:
@@ -173,7 +175,7 @@ def vary(search: LinearisedSearch, iteration: int, count: int) -> bool:
     # The pure model is exported too, and has to share the continuous unknowns.
     take_step(search, space, LocalMisfit(search, facies_alone=True))
     search.fall_back_if_stuck()
-    return search.excess < CLOSE_ENOUGH
+    return search.excess < search.tuning.close_enough
 
 
 def widen(search: LinearisedSearch, iteration: int, count: int) -> bool:

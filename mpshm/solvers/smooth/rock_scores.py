@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpshm.geostats.two_point.fields import correlate, property_scores, varying_properties
+from mpshm.geostats.two_point.fields import correlate, member_scores, varying_properties
 from mpshm.model.arrays import Array
 from mpshm.model.geology import Geology
 from mpshm.numerics.variogram_fields import variogram_covariance
@@ -22,7 +22,7 @@ class ScorePrior(Prior):
         self._correlations = root @ root.T
 
     def draw(self, member: int, rng: np.random.Generator) -> Array:
-        return np.ravel(list(property_scores(self._geology, rng).values()))
+        return np.ravel(list(member_scores(self._geology, member, rng).values()))
 
     def apply_covariance(self, vectors: Array) -> Array:
         by_property = vectors.reshape(len(vectors), self.shape[0], -1)

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from mpshm.model.arrays import Array
 from mpshm.model.errors import SimulationError
@@ -16,7 +15,7 @@ from mpshm.solvers.smooth.continuous import ContinuousUnknowns
 from mpshm.solvers.smooth.ensemble import MEMBERS
 from mpshm.solvers.smooth.flips import Flips
 from mpshm.solvers.smooth.lbfgs import MAX_TRIALS
-from mpshm.solvers.smooth.mixture import MARGIN, Mixture
+from mpshm.solvers.smooth.mixture import MARGIN, Mixture, keep_order
 from mpshm.solvers.smooth.outcome import Scorer
 from mpshm.solvers.smooth.pattern_prior import PatternPrior
 from mpshm.solvers.smooth.position import Position, as_state
@@ -40,28 +39,36 @@ class LinearisedSearch:
         self.dense = np.array([term.model.has_dense_data for term in terms])
         margin = MARGIN if geology.images or self.dense.any() else tuning.gaussian_margin
         self.continuous = ContinuousUnknowns(problem, seed)
-        self.mixture = Mixture(geology, margin, self.continuous.varying)
+        in_order = bool(self.dense.any()) or keep_order(geology)
+        self.mixture = Mixture(geology, margin, self.continuous.varying, in_order=in_order)
         self.scorer = Scorer(self.likelihood, self.mixture, self.continuous)
         self.gaussian = gaussian_prior(geology)
-        self.surrogates = [
-            Surrogate(term, self.likelihood, self.mixture, self.continuous, tuning)
-            for term in terms
-        ]
         self._entropy = seed.generate_state(4).tolist()
         self.at = Position()
+        for_noise = np.random.default_rng([*self._entropy, 0, 1])
+        shared = (self.likelihood, self.mixture, self.continuous, tuning, for_noise)
+        self.surrogates = [Surrogate(term, *shared) for term in terms]
+        self._prior: PatternPrior | None = None
+        self._aimed_at: Array | None = None
 
-    @cached_property
+    @property
     def pattern_prior(self) -> PatternPrior:
-        weight = self.tuning.dense_histogram_weight if self.dense.any() else 1.0
-        return PatternPrior(self.mixture, self.problem.smooth, histogram_weight=weight)
+        """With the member's own target, once it has one."""
+        if self._prior is None or (self.at.target is None and self._aimed_at is not None):
+            self._aimed_at = None
+            weight = self.tuning.dense_histogram_weight if self.dense.any() else 1.0
+            self._prior = PatternPrior(self.mixture, self.problem.smooth, histogram_weight=weight)
+        if (target := self.at.target) is not None and target is not self._aimed_at:
+            self._prior.aim_at(target)
+            self._aimed_at = target
+        return self._prior
 
     @cached_property
     def given_start(self) -> Array | None:
-        """The case's start as a field, blurred so that its edges can move."""
+        """The case's start, as positions in the facies set."""
         if self.problem.start is None:
             return None
-        indices = np.maximum(self.problem.geology.facies.indices(self.problem.start), 0)
-        return ndimage.gaussian_filter(self.mixture.pure(indices), (0, 0.5, 0.5, 0))
+        return np.maximum(self.problem.geology.facies.indices(self.problem.start), 0)
 
     @cached_property
     def flips(self) -> Flips:
@@ -92,12 +99,17 @@ class LinearisedSearch:
         """The worst term's misfit per datum."""
         return self.likelihood.excess(self.misfits)
 
+    @property
+    def objective(self) -> float:
+        """The data's part in what the steps reduce."""
+        return float(self.at.weights @ [one.emphasised_misfit() for one in self.surrogates])
+
     def sources(self) -> set[str]:
         return {"direct" if one.direct else one.source for one in self.surrogates}
 
     def spare_runs(self) -> float:
         """What the budget leaves after the runs that score the result."""
-        return self.problem.runs_left() - len(self.surrogates) * (1 if self.at.pure else 2)
+        return self.problem.runs_left() - self.likelihood.runs_per_fit * (1 if self.at.pure else 2)
 
     def runs_per_step(self, inner: int) -> int:
         """The most runs of the case's own models that a step with such an inner loop may take."""
@@ -107,8 +119,11 @@ class LinearisedSearch:
             for one in self.surrogates
         )
 
+    def rock(self, vector: Array) -> Array:
+        return self.continuous.rock(self.mixture, vector)
+
     def mixed(self, field: Array, vector: Array) -> Array:
-        return self.mixture.mix(field, self.continuous.scores(vector))[0]
+        return self.mixture.mix(field, self.rock(vector))[0]
 
     def move_to(self, field: Array, vector: Array | None = None) -> None:
         """Accept a model as it is. With a new `vector`, the caller sets its dual."""
@@ -131,7 +146,7 @@ class LinearisedSearch:
         """
         at = self.at
         trials = self._try_out(field, at.vector + step.shift if step else at.vector)
-        before = earlier + float(at.weights @ [one.emphasised_misfit() for one in self.surrogates])
+        before = earlier + self.objective
         after = penalty + float(at.weights @ [trial.misfit for trial in trials])
         expected = before - predicted - penalty
         if step:
@@ -151,13 +166,15 @@ class LinearisedSearch:
     def damp(self, factor: float) -> None:
         """Shorten the next step, or with a factor below 1 lengthen it."""
         self.at.damping *= factor
-        least, most = self.tuning.radii
-        most *= np.sqrt(self.continuous.field_weight)
-        self.at.radius = float(np.clip(self.at.radius / np.sqrt(factor), least, most))
+        self.at.radius = float(np.clip(self.at.radius / np.sqrt(factor), *self.tuning.radii))
 
     def emphasise(self, outliers: bool) -> None:
         for surrogate in self.surrogates:
             surrogate.emphasise(outliers)
+
+    def use_few_rows(self, few: bool) -> None:
+        for surrogate in self.surrogates:
+            surrogate.use_few_rows(few)
 
     def fall_back(self, surrogates: list[Surrogate]) -> None:
         """Turn to dearer sensitivities for these terms, if the budget allows."""
@@ -196,7 +213,7 @@ class LinearisedSearch:
         self.at.weights = np.minimum(self.at.weights * change, ceilings)
 
     def _try_out(self, field: Array, vector: Array) -> list[Trial]:
-        return run_trials(self.surrogates, self.mixed(field, vector), vector)
+        return run_trials(self.surrogates, field, self.mixed(field, vector), vector)
 
     def _accept(self, field: Array, trials: list[Trial]) -> None:
         with self._all_or_nothing():

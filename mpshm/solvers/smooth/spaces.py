@@ -53,10 +53,7 @@ class GaussianSpace(Space):
     ) -> None:
         self._mixture, self._prior, self._centre = mixture, prior, centre
         geology = mixture.geology
-        shares = (
-            geology.proportions().reshape(-1, 1, 1, 1) if geology.soft is None else geology.soft
-        )
-        self._mean = mixture.scale(mixture.from_shares(shares))
+        self._mean = mixture.scale(mixture.from_shares(geology.expected_shares()))
         if start is not None:
             self._mean = self._mean + START_SHARE * (mixture.scale(start) - self._mean)
         self._is_hard = geology.hard != UNKNOWN
@@ -84,7 +81,8 @@ def impurity(field: Array) -> tuple[Array, Array]:
 
 
 class PatternSpace(Space):
-    """The log-scaled model under the smooth prior. `sharpness` draws cells to pure facies."""
+    """The log-scaled model under the smooth prior. `sharpness` draws cells to pure facies.
+    Unless it is held `within` them, the field may pass the facies by the scaling's margin."""
 
     damps_field = True
     iterations = 20
@@ -93,8 +91,13 @@ class PatternSpace(Space):
         return TYPICAL_SLOPE**2 * (1 + damping)
 
     def __init__(
-        self, mixture: Mixture, prior: PatternPrior, sharpness: float | Array = 0.0
+        self,
+        mixture: Mixture,
+        prior: PatternPrior,
+        sharpness: float | Array = 0.0,
+        within: bool = True,
     ) -> None:
+        self._within = within
         self._mixture, self._prior, self._sharpness = mixture, prior, sharpness
 
     def __call__(self, coordinates: Array) -> Point:
@@ -106,7 +109,7 @@ class PatternSpace(Space):
             penalty += np.sum(weight * amounts)
             slope += weight * slopes
         # A fit that leans on the margin outside the facies would be lost in rounding.
-        inside = np.clip(field, 0, self._mixture.count - 1)
+        inside = np.clip(field, 0, self._mixture.count - 1) if self._within else field
         counts = np.abs(inside - field) < 1e-9
         return Point(inside, penalty, lambda gradient: to_scaled(gradient * counts + slope))
 

@@ -50,7 +50,7 @@ def _preconditioner(
     count = sum(len(one.state.rows) for one in search.surrogates)
     if not 0 < count * search.at.coordinates.size < search.tuning.most_entries:
         return lambda vector: vector
-    mixed, to_field = search.mixture.mix(origin.field, search.continuous.scores(search.at.vector))
+    mixed, to_field = search.mixture.mix(origin.field, local.rock)
     of_prior = origin.pullback(np.zeros(origin.field.shape))
     rows = np.empty((len(local.residuals), of_prior.size), np.float32)
     for row, in_mixed in zip(rows, local.reduced_rows, strict=True):

@@ -32,8 +32,9 @@ OUTLYING = 3.0
 
 @dataclass(frozen=True)
 class Trial:
-    """A run of these mixed properties, with this vector of the continuous unknowns."""
+    """A run of a field with a vector of the continuous unknowns, which give `mixed`."""
 
+    field: Array
     mixed: Array
     vector: Array
     response: Response
@@ -53,6 +54,8 @@ class Surrogate:
     """A linearisation about the latest accepted model, or the model itself if it is direct.
 
     Linearised data are compared on their `ResidualScale`. Near a match the misfit is the true one.
+    Steps fit the data plus the member's own noise, which `rng` draws. Dense data get none: they
+    would fit it cell by cell.
     """
 
     def __init__(
@@ -62,22 +65,26 @@ class Surrogate:
         mixture: Mixture,
         continuous: ContinuousUnknowns,
         tuning: LinearisedTuning,
+        rng: np.random.Generator,
     ) -> None:
         self.term, self.likelihood, self._mixture = term, likelihood, mixture
         self._observed, self._tuning = term.model.observations, tuning
         self._scale, self.size = ResidualScale(self._observed), len(self._observed)
         self._continuous, read = continuous, set(term.model.properties)
         self._reads_fields = bool(read & set(continuous.stated.names))
+        self._means = mixture.geology.facies.parameters_of(read)
+        parameters = {*term.model.parameter_names, *self._means}
         few_data = self.size <= tuning.most_rows
         self._needs_rows = bool(
             self._reads_fields
             or read & set(continuous.varying)
-            or (few_data and set(term.model.parameter_names) & set(continuous.stated.scalars()))
+            or (few_data and parameters & set(continuous.stated.scalars()))
         )
         """Continuous unknowns are fitted through rows, even if each row takes a pullback."""
         self._dense = term.model.has_dense_data
         self._reads_facies = bool(read & set(mixture.names))
-        self.state = SurrogateState("proxy" if term.proxy else "model", np.zeros(self.size))
+        noise = rng.standard_normal(self.size) * (not self._dense)
+        self.state = SurrogateState("proxy" if term.proxy else "model", np.zeros(self.size), noise)
 
     @property
     def source(self) -> Source:
@@ -104,9 +111,9 @@ class Surrogate:
         return self._scale.residuals(values, self._logarithmic)
 
     def residuals(self, values: Array | None = None) -> Array:
-        """Of these values, by default the accepted ones."""
+        """Of these values, by default the accepted ones, against the perturbed data."""
         values = self.state.values if values is None else values
-        return self._residuals(values)[0] + self.state.offset
+        return self._residuals(values)[0] + self.state.offset + self.state.noise
 
     def combined(self, residuals: Array) -> Array:
         """As the rows see them."""
@@ -114,14 +121,24 @@ class Surrogate:
 
     @property
     def misfit(self) -> float:
-        return 0.5 * float(np.sum(self.residuals() ** 2))
+        """Against the data as they were observed."""
+        return 0.5 * float(np.sum((self.residuals() - self.state.noise) ** 2))
 
     @property
     def plain_misfit(self) -> float:
         """The misfit as users define it, which the one above only approaches near a match."""
         if not (self._logarithmic and self._scale.applies):
             return self.misfit
-        return self._observed.misfit(self._scale.values(self.residuals(), logarithmic=True))
+        values = self._scale.values(self.residuals() - self.state.noise, logarithmic=True)
+        return self._observed.misfit(values)
+
+    def halve_noise(self) -> None:
+        """A few data with much noise could keep a member from ever matching them."""
+        self._update(noise=self.state.noise / 2)
+
+    def use_few_rows(self, few: bool) -> None:
+        """From the next linearisation on: two rows for each series, where that is cheaper."""
+        self._update(few_rows=few)
 
     def emphasised_misfit(self, values: Array | None = None) -> float:
         return 0.5 * float(np.sum(self.state.emphasis * self.residuals(values) ** 2))
@@ -138,6 +155,7 @@ class Surrogate:
             return
         sizes = np.abs(self.residuals())
         outlying = sizes > OUTLYING * max(1.0, 1.5 * float(np.median(sizes)))
+        outlying &= ~self._scale.doubted
         change = np.where(outlying, 2.0, np.where(sizes < 1, 0.8, 1.0))
         self._update(emphasis=np.clip(self.state.emphasis * change, 1, self._tuning.most_emphasis))
 
@@ -145,13 +163,14 @@ class Surrogate:
         inputs = self._mixture.properties(mixed) | self._continuous.inputs(vector)
         return self.likelihood.run(self.model, inputs, gradients=self.source != "ensemble")
 
-    def trial(self, mixed: Array, vector: Array) -> Trial:
+    def trial(self, field: Array, mixed: Array, vector: Array) -> Trial:
         response = self._run(mixed, vector)
-        return Trial(mixed, vector, response, self.emphasised_misfit(response.values))
+        return Trial(field, mixed, vector, response, self.emphasised_misfit(response.values))
 
     def accepted(self) -> Trial:
         state = self.state
-        return Trial(state.mixed, state.vector, Response(state.values), self.emphasised_misfit())
+        response, misfit = Response(state.values), self.emphasised_misfit()
+        return Trial(state.field, state.mixed, state.vector, response, misfit)
 
     def prepare(self, trial: Trial) -> RowRequest | None:
         """Choose how to linearise about a trial. Returns the rows that `accept` then needs."""
@@ -186,11 +205,11 @@ class Surrogate:
             self._estimate_rows(trial, prior, rng)
         self._take_continuous_rows(trial, gradients, spare_runs)
         values = np.asarray(response.values, float)
-        self._update(mixed=trial.mixed, vector=trial.vector, values=values)
+        self._update(field=trial.field, mixed=trial.mixed, vector=trial.vector, values=values)
 
     def learn(self, trial: Trial) -> None:
         """Correct the rows, where they are largest, so that they predict a rejected trial."""
-        if self.direct:
+        if self.direct or self._means:
             return
         rows, step = self.state.rows.copy(), (trial.mixed - self.state.mixed).ravel()
         moved = np.flatnonzero(step)
@@ -204,6 +223,9 @@ class Surrogate:
     def _basis(self, trial: Trial) -> DataBasis | None:
         tuning, response = self._tuning, trial.response
         most = affordable_rows(trial.mixed.size, tuning.most_rows, tuning.most_entries)
+        if self.state.few_rows and response.pullback_many and self._observed.keys:
+            series = len(set(self._observed.keys))
+            most = min(most, 2 * series * max(round(tuning.diffusion.rows / 2 / series), 1))
         residuals, slopes = self.residuals(response.values), self._residuals(response.values)[1]
         return basis_for(self.model, response, residuals, slopes, most)
 
@@ -219,6 +241,7 @@ class Surrogate:
     ) -> None:
         unknowns, state = self._continuous.stated, self.state
         missing = parameters_to_difference(unknowns, self.model, gradients)
+        missing |= {name: at for name, at in unknowns.scalars().items() if name in self._means}
         outdated = self.direct or state.uses >= self._tuning.difference_every
         differences = {name: state.differences.get(name, np.zeros(self.size)) for name in missing}
         for name, position in missing.items():
@@ -238,7 +261,8 @@ class Surrogate:
 
     def _difference(self, trial: Trial, position: int) -> Array:
         def residuals_at(vector: Array) -> Array:
-            return self.residuals(self._run(trial.mixed, vector).values)
+            mixed = self._mixture.mix(trial.field, self._continuous.rock(self._mixture, vector))[0]
+            return self.residuals(self._run(mixed, vector).values)
 
         residuals, step = self.residuals(trial.response.values), self._tuning.difference_step
         return difference(residuals_at, trial.vector, residuals, position, step)

@@ -12,10 +12,12 @@ from mpshm.solvers.shared_runs import run_groups
 from mpshm.solvers.smooth.surrogate import Surrogate, Trial
 
 
-def run_trials(surrogates: Sequence[Surrogate], mixed: Array, vector: Array) -> list[Trial]:
+def run_trials(
+    surrogates: Sequence[Surrogate], field: Array, mixed: Array, vector: Array
+) -> list[Trial]:
     """Each surrogate's trial of one model."""
     with surrogates[0].likelihood.shared_runs():
-        return [surrogate.trial(mixed, vector) for surrogate in surrogates]
+        return [surrogate.trial(field, mixed, vector) for surrogate in surrogates]
 
 
 def accept_trials(

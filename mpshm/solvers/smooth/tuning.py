@@ -8,6 +8,7 @@ from typing import NamedTuple
 class StepCounts(NamedTuple):
     """The most steps in each stage."""
 
+    diffusion: int
     data: int
     patterns: int
     refining: int
@@ -26,11 +27,52 @@ class Pace(NamedTuple):
 
 def _paces() -> dict[str, Pace]:
     return {
-        "ensemble": Pace(StepCounts(9, 5, 3, 2, 1, 4), 1, 4),
-        "model": Pace(StepCounts(8, 7, 4, 4, 4, 2), 1, 3),
-        "proxy": Pace(StepCounts(10, 6, 6, 6, 12, 4), 3, 5),
-        "direct": Pace(StepCounts(3, 5, 3, 4, 20, 2), 1, 2),
+        "ensemble": Pace(StepCounts(0, 9, 5, 3, 2, 1, 4), 1, 4),
+        "model": Pace(StepCounts(14, 8, 7, 6, 4, 4, 2), 2, 3),
+        "proxy": Pace(StepCounts(16, 10, 6, 8, 4, 10, 4), 3, 5),
+        "direct": Pace(StepCounts(0, 3, 5, 3, 4, 20, 2), 1, 2),
     }
+
+
+@dataclass(frozen=True)
+class DiffusionTuning:
+    """A level is 0 at the noise of the largest patches and 1 at that of the smallest."""
+
+    steps: int = 64
+    """In all. Several share a linearisation."""
+    start_level: float = 0.2
+    """The first, if the member is given a start. Bodies can then move, and few are lost."""
+    last_level: float = 1.15
+    mixing: float = 6.0
+    """How fast noise is exchanged for new; 1 is plain reverse diffusion. More mends dead ends."""
+    settling: float = 0.3
+    """The last levels, over which the mixing and the gains fall to zero."""
+
+    contrast_gain: float = 0.17
+    """Means of patches lose contrast, and bodies their tips. So much is added to it."""
+    own_proportions: float = 0.5
+    """How far a member's proportions lie from the images' towards those of a random piece."""
+    proportion_gains: tuple[float, float] = (0.6, 0.08)
+    """The shares of a facies' lack that a step makes up: in a region, and around each cell."""
+    firm_sd: float = 0.03
+    """Where the images leave a proportion more uncertain than this, the first is less."""
+    proportion_reach: tuple[float, float, float] = (0.7, 0.7, 0.2)
+    """Of the latter, in the images' run lengths."""
+
+    rows: int = 32
+    """About so many combinations of well data stand for all of them."""
+    tempering: float = 0.1
+    """The errors' variance grows by this share of the mean squared residual."""
+    blur_error: float = 0.2
+    """And by this share of the variance that the facies give: their mean flows unlike any one."""
+    doubt: float = 0.08
+    """The share of each cell's probabilities that is spread evenly over the facies."""
+    reach: float = 0.15
+    """Of a Gauss-Newton step's correlation, as a share of the patches' sides."""
+    tilt_kept: float = 0.9
+    """From one step to the next."""
+    most_tilt: float = 5.0
+    """Of the logarithm of a facies' probability. More would grow blobs around the wells."""
 
 
 @dataclass(frozen=True)
@@ -44,19 +86,23 @@ class LinearisedTuning:
     """By the source of sensitivities, dearest first. A case goes by its dearest."""
     direct_iterations: int = 25
     """Of L-BFGS in a step, where a term is direct."""
-    screened_cells: int = 12_000
-    """Starts times active cells that are screened by default."""
-    most_starts: int = 4
+    diffusion: DiffusionTuning = DiffusionTuning()
+    first_damping: float = 2.0
+    """Of the first step after diffusion."""
+    proxy_starts: int = 3
+    """The most by default, where steps run only proxies; else there is one."""
     patience: int = 5
     """Rejected steps in a row that end the flips, or a source of sensitivities; and failed runs in
     a row that end a member."""
 
     aim: float = 0.4
     """The misfit below which a term's weight falls."""
+    close_enough: float = 0.6
+    """The predicted misfit at which a model is scored."""
     good_enough: float = 0.85
-    """The misfit at which pure facies end the search."""
+    """The misfit at which pure facies end the search, and need no other start."""
     pattern_weights: tuple[float, float, float] = (0.03, 0.3, 1.0)
-    """First, when starts are compared, and last. While it is low, the prior can reshape bodies."""
+    """After a Gaussian start, after diffusion, and last. While it is low, bodies can change."""
     flip_weight: float = 6.0
     variation_weights: tuple[float, float] = (0.3, 100.0)
     """First and most."""

@@ -1,23 +1,37 @@
 """The `[facies.NAME]` tables."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
 from mpshm.model.errors import InputError, suggestion
-from mpshm.model.facies import Facies, FaciesSet
+from mpshm.model.facies import FRACTIONS, LOGARITHMIC, Facies, FaciesSet
+from mpshm.model.placeholders import PLACEHOLDER
+from mpshm.priors.distributions import Distribution, distribution_from
 from mpshm.study.inputs.tables import FaciesTable, PropertyTable, split
 
 DECK_PROPERTIES = ("permx", "permy", "permz", "poro", "ntg")
 
 
-def build_facies(given: Any, *, ordered: bool) -> FaciesSet:
-    """From tables by name, or from `Facies` objects."""
+def mean_distributions(given: Any) -> dict[str, Distribution]:
+    """The distributions that stand for means in the tables, as parameters such as SAND_PERMX."""
+    tables = given.items() if isinstance(given, Mapping) else ()
+    return {
+        _parameter_name(name, key): distribution_from(mean, f"[facies.{name}] {key}")
+        for name, table in tables
+        for key, value in (table.items() if isinstance(table, Mapping) else ())
+        if isinstance(mean := _as_table(value).get("mean"), Mapping)
+    }
+
+
+def build_facies(given: Any, parameters: Mapping[str, Distribution], *, ordered: bool) -> FaciesSet:
+    """From tables by name, or from `Facies` objects. A mean may be one of the `parameters`."""
     if isinstance(given, FaciesSet):
         return FaciesSet(given, ordered=ordered and given.ordered)
     if isinstance(given, Mapping):
-        facies = [_one_facies(name, table) for name, table in given.items()]
+        facies = [_one_facies(name, table, parameters) for name, table in given.items()]
     elif isinstance(given, list | tuple) and all(isinstance(one, Facies) for one in given):
         facies = list(given)
     else:
@@ -36,7 +50,7 @@ def check_properties(facies: Iterable[Facies], readable: Collection[str]) -> Non
                 raise _unknown_key(one.name, key, known)
 
 
-def _one_facies(name: str, table: Any) -> Facies:
+def _one_facies(name: str, table: Any, parameters: Mapping[str, Distribution]) -> Facies:
     where = f"[facies.{name}]"
     if not isinstance(table, Mapping):
         raise InputError(f"[facies] has '{name} = ...'; put it in a table such as [facies.sand].")
@@ -44,18 +58,52 @@ def _one_facies(name: str, table: Any) -> Facies:
     if "code" not in own and (typed := get_close_matches("code", [k.lower() for k in rest], n=1)):
         raise _unknown_key(name, next(key for key in rest if key.lower() == typed[0]), ())
     settings = FaciesTable.from_table(own, where)
-    given = {key: _property(value, f"{where} {key}") for key, value in rest.items()}
-    values = {key: one.mean for key, one in given.items()}
-    spreads = {key: one.sd for key, one in given.items() if one.sd}
-    return Facies(name, settings.code, values, spreads, settings.proportion)
+    values, spreads, uncertain = {}, {}, {}
+    for key, value in rest.items():
+        given = _as_table(value)
+        if not given:
+            raise InputError(
+                f"{where} {key} is {value!r:.60}; give a number, or {{mean = ..., sd = ...}}."
+            )
+        if isinstance(mean := given.get("mean"), Mapping):
+            uncertain[key] = _parameter_name(name, key)
+        elif isinstance(mean, str) and (placeholder := PLACEHOLDER.fullmatch(mean)):
+            uncertain[key] = placeholder[1]
+        if key in uncertain:
+            given["mean"] = _median(key, uncertain[key], parameters, where)
+        stated = PropertyTable.from_table(given, f"{where} {key}")
+        values[key] = stated.mean
+        if "sd" in given:
+            spreads[key] = stated.sd
+    return Facies(name, settings.code, values, spreads, settings.proportion, parameters=uncertain)
 
 
-def _property(value: Any, where: str) -> PropertyTable:
-    if isinstance(value, Real) and not isinstance(value, bool):
-        value = {"mean": value}
-    if not isinstance(value, Mapping):
-        raise InputError(f"{where} is {value!r:.60}; give a number, or {{mean = ..., sd = ...}}.")
-    return PropertyTable.from_table(value, where)
+def _as_table(value: Any) -> dict[str, Any]:
+    """A property's entry as `{mean, sd}`; empty if it is none."""
+    if isinstance(value, Mapping):
+        return {"mean": value} if "distribution" in value else dict(value)
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    is_parameter = isinstance(value, str) and PLACEHOLDER.fullmatch(value)
+    return {"mean": value} if is_number or is_parameter else {}
+
+
+def _parameter_name(facies: str, key: str) -> str:
+    return re.sub(r"\W", "_", f"{facies}_{key}").upper()
+
+
+def _median(key: str, name: str, parameters: Mapping[str, Distribution], where: str) -> float:
+    if name not in parameters:
+        raise InputError(
+            f"{where} {key} is <{name}>; add {name} to [parameters]. "
+            f"{suggestion(name, parameters) if parameters else ''}".strip()
+        )
+    low, high = (float(parameters[name].at(score)) for score in (-3.0, 3.0))
+    if (key in LOGARITHMIC | FRACTIONS and low <= 0) or (key in FRACTIONS and high > 1):
+        raise InputError(
+            f"{where} {key}: its distribution runs from {low:.3g} to {high:.3g}. Choose one that "
+            f"stays {'between 0 and 1' if key in FRACTIONS else 'above 0, such as loguniform'}."
+        )
+    return parameters[name].median
 
 
 def _refuse_misspellings(facies: list[Facies]) -> None:

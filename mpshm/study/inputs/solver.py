@@ -133,9 +133,14 @@ class SolverKeys:
 def read_starts(
     given: Any, geology: Geology | None, thresholds: Sequence[float], folder: Path
 ) -> tuple[Array, ...]:
-    """Facies to begin from: the members of a finished run, best first, or a single model."""
+    """Facies to begin from: the members of a finished run, best first, or a single model; or else
+    the realizations of an ensemble."""
     if given is None:
-        return ()
+        return (
+            tuple(np.where(geology.free, one, geology.hard) for one in geology.realizations)
+            if geology
+            else ()
+        )
     if geology is None:
         raise InputError(
             "[solver] start gives facies, and the case has none. To go on from a run's members, "

@@ -102,6 +102,7 @@ class PriorTable(SmoothOptions, ZoneTable):
 
     zones: ZoneSource | None = None
     zone: dict[int, ZoneTable] = Field(default_factory=dict)
+    image_property: str | None = None
     ordered: bool = True
     hard_data: Annotated[tuple[HardSource, ...], OneOrMore] = ()
     soft_data: dict[str, Source] | Source | None = None

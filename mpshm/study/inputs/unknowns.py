@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from mpshm.forward.contract import Context
 from mpshm.geostats.contract import Simulator
@@ -13,9 +14,9 @@ from mpshm.priors.contract import PropertyPrior
 from mpshm.priors.distributions import Distribution
 from mpshm.solvers.likelihood import DataTerm
 from mpshm.study.inputs.data import DataTables, build_grid
-from mpshm.study.inputs.facies import build_facies, check_properties
-from mpshm.study.inputs.geology import build_geology
-from mpshm.study.inputs.parameters import read_parameters
+from mpshm.study.inputs.facies import build_facies, check_properties, mean_distributions
+from mpshm.study.inputs.facies_prior import read_facies_prior
+from mpshm.study.inputs.parameters import ParameterPriors, read_parameters
 from mpshm.study.inputs.property_priors import build_priors, split_prior
 from mpshm.study.inputs.tables import CaseTables, PriorTable
 from mpshm.unknowns.contract import Unknown, Unknowns
@@ -51,8 +52,10 @@ def read_uncertainty(tables: CaseTables, folder: Path) -> tuple[Uncertainty, tup
     has_facies = tables.facies is not None
     for_facies, short_form = split_prior(tables.prior, has_facies)
     facies_table = PriorTable.from_table(for_facies, "[prior]", folder)
-    facies = build_facies(tables.facies, ordered=facies_table.ordered) if has_facies else None
-    stated = read_parameters(tables.parameters, folder)
+    stated = _with_means(read_parameters(tables.parameters, folder), tables.facies)
+    facies = None
+    if has_facies:
+        facies = build_facies(tables.facies, stated.distributions, ordered=facies_table.ordered)
     if not (facies or short_form or tables.fields or stated.distributions):
         raise InputError(
             "nothing is uncertain. Add a [prior] with an ensemble or properties, [parameters], or "
@@ -65,6 +68,10 @@ def read_uncertainty(tables: CaseTables, folder: Path) -> tuple[Uncertainty, tup
     grid = for_priors.grid
     if stated_grid not in (None, grid):
         note("[grid] is ignored: the deck brings its own.")
+    described = facies and read_facies_prior(tables, facies_table, facies, for_priors)
+    if described:
+        facies, short_form = described.facies, [] if described.realizations else short_form
+        context = Context(None, facies, context.parameters)
     fields = build_priors(short_form, tables.fields, for_priors, context.properties)
     continuous = tuple(name for prior in fields for name in prior.properties)
     context = replace(context, grid=grid, properties=(*context.properties, *continuous))
@@ -80,10 +87,19 @@ def read_uncertainty(tables: CaseTables, folder: Path) -> tuple[Uncertainty, tup
                 f"the models read {', '.join(sorted(readable)) or 'none'}."
             )
         placeholders = [name for term in terms for name in term.model.parameter_names]
+        placeholders += sorted(facies.parameters_of(facies.property_names)) if facies else []
         parameters = stated.used(placeholders, readable)
         for name in sorted(set(placeholders) - parameters.keys()):
             raise InputError(f"A forward model reads the parameter {name}; add it to [parameters].")
         data.check_models(context, list(parameters))
-    geology = build_geology(facies_table, grid, facies) if facies else None
+    geology = described.geology(grid) if described else None
     files = (*stated.files, *(path for prior in fields for path in prior.input_files()))
+    files += described.files if described else ()
     return Uncertainty(context, geology, facies_table, tuple(fields), parameters, files), terms
+
+
+def _with_means(stated: ParameterPriors, facies: Any) -> ParameterPriors:
+    means = mean_distributions(facies)
+    for name in sorted(means.keys() & stated.distributions.keys()):
+        raise InputError(f"[parameters] {name} is the name of a facies' mean; choose another.")
+    return replace(stated, distributions=stated.distributions | means)

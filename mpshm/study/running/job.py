@@ -87,7 +87,9 @@ class Job:
         if self.geology is None:
             return None, inputs
         for_facies, for_properties = self.seed_of(index).spawn(2)
-        if self.simulator:
+        if given := self.geology.realizations:
+            codes = given[index % len(given)].astype(int)
+        elif self.simulator:
             codes = self.simulator.draw(np.random.default_rng(for_facies))
         else:
             from mpshm.solvers.smooth import realize  # slow to import
@@ -95,7 +97,7 @@ class Job:
             codes = realize(self.geology, self.smooth, for_facies)
         scores = None
         if any(one.spreads for one in self.geology.facies):
-            from mpshm.geostats.two_point.fields import property_scores  # slow to import
+            from mpshm.geostats.two_point.fields import member_scores  # slow to import
 
-            scores = property_scores(self.geology, np.random.default_rng(for_properties))
-        return codes, self.geology.facies.properties(codes, scores) | inputs
+            scores = member_scores(self.geology, index, np.random.default_rng(for_properties))
+        return codes, self.geology.facies.properties(codes, scores, inputs) | inputs

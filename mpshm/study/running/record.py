@@ -131,7 +131,7 @@ def _store_pure_model(
     """Export it, if it differs from the model, and tell by how much."""
     assert solution.facies is not None
     rounded, active = solution.rounded_fit or solution.fit, geology.grid.active
-    pure = geology.facies.properties(solution.facies)
+    pure = geology.facies.properties(solution.facies, inputs=solution.properties)
     variations = []
     for name, values in pure.items():
         scale = np.log if name in LOGARITHMIC else np.asarray

@@ -14,6 +14,8 @@ from mpshm.model.observations import Observations
 from mpshm.solvers.likelihood import DataTerm
 from mpshm.study.store.error_models import describe_errors, restore_observations
 
+FACIES_KEYS = ("name", "code", "values", "spreads", "proportion")
+
 
 @dataclass(frozen=True)
 class DataSet:
@@ -40,7 +42,7 @@ def describe_geology(geology: Geology | None) -> dict[str, Any]:
     if geology is None:
         return {"facies": [], "images": (), "template": None, "hard": None}
     return {
-        "facies": [asdict(one) for one in geology.facies],
+        "facies": [{key: getattr(one, key) for key in FACIES_KEYS} for one in geology.facies],
         "ordered": geology.facies.ordered,
         "images": geology.images,
         "template": geology.template,

@@ -70,13 +70,21 @@ def given_model(truth: Truth, job: Job, where: str) -> dict[str, Any]:
         for part in job.unknowns.continuous().parts:
             if part.prior.realizations:
                 inputs |= part.inputs(part.prior.draw(truth.realization, np.random.default_rng(0)))
-    codes = None
+    uncertain = (
+        job.geology.facies.parameters_of(job.geology.facies.property_names)
+        if job.geology
+        else set()
+    )
+    codes, means = (
+        None,
+        {n: np.asarray(truth.inputs[n], float) for n in uncertain & {*truth.inputs}},
+    )
     if truth.facies is not None:
         if job.geology is None:
             raise InputError(f"{where} has facies, and the case has none.")
         codes = job.grid.field(truth.facies, "truth's facies").astype(int)
-        inputs |= job.geology.facies.properties(codes)
-    scalars = {name for term in job.terms for name in term.model.parameter_names}
+        inputs |= job.geology.facies.properties(codes, inputs=means)
+    scalars = uncertain | {name for term in job.terms for name in term.model.parameter_names}
     scalars |= job.unknowns.scalars().keys()
     readable = scalars | {name for term in job.terms for name in term.model.properties}
     for name, values in truth.inputs.items():

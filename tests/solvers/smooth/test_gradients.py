@@ -44,7 +44,7 @@ def problem(request, geology, truth):
 @pytest.mark.parametrize("kind", ["gaussian", "patterns", "variation"])
 def test_each_space_with_linearised_and_direct_data(problem, kind):
     search = LinearisedSearch(problem, np.random.SeedSequence(0), LinearisedTuning())
-    mixed_stages.begin(search)
+    mixed_stages.begin(search, diffusion=False)
     mixture, noise = search.mixture, 0.5 * search.noise()
     space, point = {
         "gaussian": (spaces.GaussianSpace(mixture, search.gaussian, search.noise()), noise),
@@ -69,11 +69,13 @@ def test_each_space_with_linearised_and_direct_data(problem, kind):
 
 def test_the_linearisation_is_tangent_to_the_model(problem):
     search = LinearisedSearch(problem, np.random.SeedSequence(0), LinearisedTuning())
-    mixed_stages.begin(search)
+    mixed_stages.begin(search, diffusion=False)
     surrogate = search.surrogates[0]
     mixed = surrogate.state.mixed
     step = 1e-3 * problem.geology.free * RNG.standard_normal(mixed.shape)
-    up, down = (surrogate.trial(mixed + s, search.at.vector).misfit for s in (step, -step))
+    up, down = (
+        surrogate.trial(search.at.field, mixed + s, search.at.vector).misfit for s in (step, -step)
+    )
     gradient = surrogate.predict(mixed).gradient(0.0)
     assert (up - down) / 2 == pytest.approx(np.vdot(gradient, step), rel=1e-3)
     assert surrogate.plain_misfit == pytest.approx(

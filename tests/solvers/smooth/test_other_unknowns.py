@@ -228,13 +228,15 @@ def test_gradients_with_every_kind_of_unknown(make_case, permx, kind):
     }
     case = make_case(*models, **others if kind == "rock" else {"fields": NTG})
     search = LinearisedSearch(case.problem(), np.random.SeedSequence(0), LinearisedTuning())
-    mixed_stages.begin(search)
+    mixed_stages.begin(search, diffusion=False)
     at, local, rng = search.at, LocalMisfit(search), np.random.default_rng(0)
     assert_gradient(lambda field: local(field)[:2], at.field)
 
     def residuals(vector):
         mixed = search.mixed(at.field, vector)
-        runs = [(one, one.trial(mixed, vector).response.values) for one in search.surrogates]
+        runs = [
+            (one, one.trial(at.field, mixed, vector).response.values) for one in search.surrogates
+        ]
         return local._stacked([one.combined(one.residuals(values)) for one, values in runs])
 
     step = 1e-4 * rng.standard_normal(at.vector.size)
