@@ -7,7 +7,7 @@ Two years are seen and four forecast. Settings were chosen on truth 1 with
 import argparse
 import json
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -42,8 +42,8 @@ def write_deck(folder: Path) -> Path:
     return folder / "EGG_MODEL_FLOW.DATA"
 
 
-def twin_data(model: str, deck: Path, truth: Array, seed: int) -> dict[str, Any]:
-    """A `[[data]]` table of noisy rates and pressures.
+def twin_data(model: str, deck: Path, truth: Array, seed: int) -> tuple[dict[str, Any], Array]:
+    """A `[[data]]` table of noisy rates and pressures, and each producer's true future oil.
 
     The totals are held out; they are there so that every run reports them.
     """
@@ -59,11 +59,13 @@ def twin_data(model: str, deck: Path, truth: Array, seed: int) -> dict[str, Any]
     values = np.append(exact.values, exact.held_out)
     errors = np.where([key.startswith("WBHP") for key in keys], 0.5, np.maximum(0.05 * values, 2))
     noisy = values + errors * np.random.default_rng(seed).standard_normal(len(values))
-    return {"model": model} | table(noisy, errors)
+    return {"model": model} | table(noisy, errors), future_oil(exact.curves)
 
 
-def future_oil(curves: Any) -> Array:
-    totals = [np.interp([SEEN, END], curves[key].days, curves[key].values) for key in TOTALS]
+def future_oil(
+    curves: Any, keys: Sequence[str] = TOTALS, days: Sequence[float] = (SEEN, END)
+) -> Array:
+    totals = [np.interp(days, curves[key].days, curves[key].values) for key in keys]
     return np.diff(totals)[:, 0]
 
 
@@ -75,7 +77,7 @@ def rows(arguments: argparse.Namespace, folder: Path) -> Iterator[tuple[Any, ...
     for number in arguments.truths:
         case = mpshm.Case(
             prior={"ensemble": {"permx": realizations}} | json.loads(arguments.prior),
-            data=twin_data(arguments.model, deck, realizations[number], number),
+            data=twin_data(arguments.model, deck, realizations[number], number)[0],
             solver={"members": SCORED, "seed": 1} | json.loads(arguments.solver),
         )
         data = [case.terms[0].model.observations]

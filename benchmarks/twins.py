@@ -9,7 +9,7 @@ typical of its image: a similar share of sand, and at least 80% known patterns.
 
 import argparse
 import datetime
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -31,7 +31,7 @@ STEPS = (1, *range(2, 37, 2), *range(40, 61, 4))
 OBSERVED = (6, 12, 18, 24, 30, 36)
 HISTORY = 24
 RATE_ERROR = 0.05
-LEAST_ERRORS = {"WOPR": 0.2, "WWIR": 0.2, "WWPR": 2.0, "WBHP": 2.0}
+LEAST_ERRORS = {"WOPR": 0.2, "WWIR": 0.2, "WWPR": 2.0, "WBHP": 2.0, "WOPT": 1.0}
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class Field:
     injection_rate: float | None = None
     drawdown: float = 40.0
     """How far a well's pressure lies from the initial one, in bar."""
+    layers: int = 1
 
 
 SINUOUS = {"width": 4, "sinuosity": 1.15, "wavelength": 34, "proportion": 0.3}
@@ -109,14 +110,14 @@ DECK = """\
 -- {title}: a synthetic waterflood.
 RUNSPEC
 DIMENS
- {nx} {ny} 1 /
+ {nx} {ny} {nz} /
 OIL
 WATER
 METRIC
 START
  1 JAN {year} /
 WELLDIMS
- {wells} 1 1 {wells} /
+ {wells} {nz} 1 {wells} /
 TABDIMS
 /
 UNIFOUT
@@ -129,7 +130,7 @@ DY
 DZ
  {cells}*5 /
 TOPS
- {cells}*1800 /
+ {columns}*1800 /
 PORO
  {cells}*0.25 /
 -- A placeholder: the match replaces it.
@@ -169,7 +170,7 @@ WELSPECS
 {well_heads}
 /
 COMPDAT
- '*' 2* 1 1 OPEN 2* 0.2 /
+ '*' 2* 1 {nz} OPEN 2* 0.2 /
 /
 WCONINJE
  'I*' WATER OPEN {injector_control} /
@@ -236,7 +237,9 @@ def deck_text(field: Field) -> str:
         title=field.title,
         nx=field.shape[0],
         ny=field.shape[1],
-        cells=np.prod(field.shape),
+        nz=field.layers,
+        columns=np.prod(field.shape),
+        cells=np.prod(field.shape) * field.layers,
         year=START_YEAR,
         pressure=PRESSURE,
         wells=len(wells),
@@ -256,6 +259,24 @@ def deck_text(field: Field) -> str:
     )
 
 
+def observed_keys(field: Field) -> list[str]:
+    at_injectors = "WWIR" if field.injection_rate is None else "WBHP"
+    return [
+        *(f"{kind}:{well}" for well in named("P", field.producers) for kind in ("WOPR", "WWPR")),
+        *(f"{at_injectors}:{well}" for well in named("I", field.injectors)),
+    ]
+
+
+def with_noise(keys: Sequence[str], exact: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """The values as they are measured, and their errors."""
+    kinds = [key.partition(":")[0] for key in keys]
+    relative = np.where(np.equal(kinds, "WBHP"), 0.0, RATE_ERROR)
+    errors = np.maximum(relative * exact, [LEAST_ERRORS[kind] for kind in kinds]).round(2)
+    noisy = exact + errors * np.random.default_rng(seed).standard_normal(len(keys))
+    # A dry well reports no water, whatever the precision of its meter.
+    return np.where(exact < 0.01, 0.0, np.maximum(noisy, 0.0)).round(2), errors
+
+
 def observe(
     field: Field,
     deck: Path,
@@ -264,25 +285,14 @@ def observe(
     **settings: Any,
 ) -> None:
     """Run the truth, or else this `rock`, in Flow, and write its values with noise."""
-    at_injectors = "WWIR" if field.injection_rate is None else "WBHP"
-    keys = [
-        *(f"{kind}:{well}" for well in named("P", field.producers) for kind in ("WOPR", "WWPR")),
-        *(f"{at_injectors}:{well}" for well in named("I", field.injectors)),
-    ]
-    data = list(product(keys, map(date, OBSERVED)))
+    data = list(product(observed_keys(field), map(date, OBSERVED)))
     header = ("key", "date", "value", "error")
     write_table(file, header, ((*datum, 1, 1) for datum in data))
     model = mpshm.forward_model("flow", deck=deck, observations=file, **settings)
     exact = model.evaluate(
         rock or {"permx": np.where(truth(field), field.sand, field.shale)}
     ).values
-
-    kinds = [key.partition(":")[0] for key, _ in data]
-    relative = np.where(np.equal(kinds, "WBHP"), 0.0, RATE_ERROR)
-    errors = np.maximum(relative * exact, [LEAST_ERRORS[kind] for kind in kinds]).round(2)
-    noisy = exact + errors * np.random.default_rng(field.truth_seed).standard_normal(len(data))
-    # A dry well reports no water, whatever the precision of its meter.
-    values = np.where(exact < 0.01, 0.0, np.maximum(noisy, 0.0)).round(2)
+    values, errors = with_noise([key for key, _ in data], exact, field.truth_seed)
     write_table(file, header, ((*d, v, e) for d, v, e in zip(data, values, errors, strict=True)))
     file.write_text(file.read_text())  # this system's line ends, like the other files
 
