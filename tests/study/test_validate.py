@@ -12,7 +12,7 @@ from mpshm.study.validation import scores
 from tests import coupled
 from tests.deck.decks import write_deck
 from tests.linear import Blocks, around_rock, log_fields
-from tests.study.fakes import TRUTH, make_case
+from tests.study.fakes import FACIES, TRUTH, WALK, make_case, rows
 
 QUIET = {"workers": 1, "progress": False}
 
@@ -87,6 +87,16 @@ def test_a_truth_is_left_out_of_its_ensemble(tmp_path):
         assert len(twin.prior) == 4
     with pytest.raises(mpshm.InputError, match="The prior has 5 realizations"):
         case.validate(tmp_path / "more", truths=6, **QUIET)
+
+
+def test_a_truth_is_left_out_of_an_ensemble_of_facies_and_of_its_images(tmp_path):
+    sand = np.random.default_rng(0).integers(2, size=(4, *TRUTH.shape))
+    prior = {"ensemble": {"permx": 10.0 + 990 * sand}, "thresholds": 100, "template": (2, 2)}
+    solver = {"method": WALK, "members": 3}
+    case = mpshm.Case(prior=prior, facies=FACIES, data=rows(), solver=solver)
+    result = case.validate(tmp_path, truths=1, **QUIET).twins[0].result
+    seen = [one.tolist() for one in (*result.images, result.reference)]
+    assert sorted(seen) == sorted(sand.tolist())
 
 
 def test_a_given_truth_with_its_own_data_is_matched_as_a_plain_run_would_be(tmp_path):

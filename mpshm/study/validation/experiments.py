@@ -9,8 +9,8 @@ from mpshm.study.plan import Plan
 from mpshm.study.running.display import counted, duration_text
 from mpshm.study.running.processes import usable_cores
 from mpshm.study.validation import truths as models
+from mpshm.study.validation.left_out import check_priors
 from mpshm.study.validation.truths import Truth
-from mpshm.study.validation.twins import check_priors
 
 FEWEST_MEMBERS, USUAL_MEMBERS = 3, 10
 """A case with fewer than the first is validated with the second."""

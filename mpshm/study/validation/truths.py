@@ -50,7 +50,8 @@ def new_seed(seed: int, kind: int, number: int = 0) -> int:
 
 def realizations(job: Job) -> int | None:
     """How many different draws the prior has, if they are a given set."""
-    counts = (part.prior.realizations for part in job.unknowns.parts)
+    counts = [part.prior.realizations for part in job.unknowns.parts]
+    counts.append(len(job.geology.realizations) if job.geology else None)
     return min(filter(None, counts), default=None)
 
 
@@ -64,21 +65,19 @@ def draw_numbers(job: Job, count: int) -> list[int]:
 def given_model(truth: Truth, job: Job, where: str) -> dict[str, Any]:
     """Its checked `inputs` and `facies`."""
     inputs: dict[str, Array] = {}
+    codes = None
     if truth.realization is not None:
         if not 0 <= truth.realization < (realizations(job) or 0):
             raise InputError(f"{where}: the prior has no realization {truth.realization}.")
         for part in job.unknowns.continuous().parts:
             if part.prior.realizations:
                 inputs |= part.inputs(part.prior.draw(truth.realization, np.random.default_rng(0)))
-    uncertain = (
-        job.geology.facies.parameters_of(job.geology.facies.property_names)
-        if job.geology
-        else set()
-    )
-    codes, means = (
-        None,
-        {n: np.asarray(truth.inputs[n], float) for n in uncertain & {*truth.inputs}},
-    )
+        if job.geology and job.geology.realizations:
+            codes, drawn = job.draw(truth.realization)
+            inputs |= {name: drawn[name] for name in job.geology.facies.property_names}
+    facies = job.geology and job.geology.facies
+    uncertain = facies.parameters_of(facies.property_names) if facies else set()
+    means = {name: np.asarray(truth.inputs[name], float) for name in uncertain & {*truth.inputs}}
     if truth.facies is not None:
         if job.geology is None:
             raise InputError(f"{where} has facies, and the case has none.")
