@@ -8,7 +8,6 @@ import numpy as np
 from scipy import ndimage
 
 import mpshm
-from benchmarks import twins
 from benchmarks.harness import peak_gigabytes, print_table, public_data
 
 HEADER = (
@@ -80,19 +79,13 @@ def no_gradient(out):
     print(f"The start's misfit was {first:.0f}.")
 
 
-def fields(out):
-    for name, field in twins.FIELDS.items():
-        case = mpshm.load_case(twins.build(field, out / f"{name}-case"))
-        yield from rows(f"own-{name}", case, out)
-
-
 def egg(out):
     yield from rows("egg", mpshm.load_case(public_data() / "egg" / "case.toml"), out)
     print(f"Peak memory, with Flow's: {peak_gigabytes():.2f} GB.")
 
 
 def main():
-    studies = {f.__name__: f for f in (egg, members, seeds, adjoint, no_gradient, fields)}
+    studies = {f.__name__: f for f in (egg, members, seeds, adjoint, no_gradient)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", metavar="|".join(studies))
     parser.add_argument("--out", type=Path, help="keep the runs and their reports here")

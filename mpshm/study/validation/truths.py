@@ -75,15 +75,14 @@ def given_model(truth: Truth, job: Job, where: str) -> dict[str, Any]:
         if job.geology and job.geology.realizations:
             codes, drawn = job.draw(truth.realization)
             inputs |= {name: drawn[name] for name in job.geology.facies.property_names}
-    facies = job.geology and job.geology.facies
-    uncertain = facies.parameters_of(facies.property_names) if facies else set()
-    means = {name: np.asarray(truth.inputs[name], float) for name in uncertain & {*truth.inputs}}
+    parameters = job.unknowns.scalars().keys() & truth.inputs.keys()
     if truth.facies is not None:
         if job.geology is None:
             raise InputError(f"{where} has facies, and the case has none.")
         codes = job.grid.field(truth.facies, "truth's facies").astype(int)
+        means = {name: np.asarray(truth.inputs[name], float) for name in parameters}
         inputs |= job.geology.facies.properties(codes, inputs=means)
-    scalars = uncertain | {name for term in job.terms for name in term.model.parameter_names}
+    scalars = {name for term in job.terms for name in term.model.parameter_names}
     scalars |= job.unknowns.scalars().keys()
     readable = scalars | {name for term in job.terms for name in term.model.properties}
     for name, values in truth.inputs.items():
