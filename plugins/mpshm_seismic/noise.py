@@ -25,7 +25,7 @@ class IndependentNoise:
         errors = self.reduce(np.broadcast_to(survey.errors[..., None], shape))
         days = cells = None
         if dates.days:
-            traces, stacks = (self.reduce(np.indices(shape).take(axis, 0)) for axis in (0, 1))
+            traces, stacks, _ = np.unravel_index(self.reduce(np.arange(len(present))), shape)
             days = np.array([dates.last_day(s) for s in range(shape[1])])[stacks]
             cells = _cells(survey.columns[traces])
         self.observations = mpshm.Observations(
