@@ -101,7 +101,7 @@ def keep_best_start(search: LinearisedSearch, iteration: int, count: int) -> boo
         best = BestStart(value, search.state())
     else:
         search.restore(best.state)
-    kept = best if best.value > search.tuning.good_enough else None
+    kept = best if best.value > search.tuning.poor_start else None
     search.at = replace(
         search.at, stage=at.stage, iteration=at.iteration, draws=at.draws, best_start=kept
     )

@@ -92,12 +92,13 @@ def stages(search: LinearisedSearch) -> list[Stage]:
     score_pure = Stage("scoring", pure_stages.score_flips, wanted=_can_score_pure)
     variation = Stage("variation", pure_stages.vary, steps.variation, _wants_variation)
     attempt.append(Stage("patterns", mixed_stages.refine, steps.refining))
+    screening = Stage("screening", mixed_stages.keep_best_start, wanted=lambda search: True)
     purify = [
         Stage("sharpening", mixed_stages.sharpen, steps.sharpening),
         Stage("rounding", pure_stages.round_off),
         alone,
         flips,
-        *[Stage("screening", mixed_stages.keep_best_start)] * (fixed.starts > 1),
+        *[screening] * (fixed.starts > 1),
     ]
     restart = [Stage("start", mixed_stages.begin_again), *attempt, *purify]
     return [
@@ -139,7 +140,7 @@ def _can_step(search: LinearisedSearch) -> bool:
 
 
 def _can_score(search: LinearisedSearch, times: int = 1) -> bool:
-    return search.spare_runs() >= times * len(search.surrogates)
+    return search.spare_runs() >= times * search.likelihood.runs_per_fit
 
 
 def _can_correct(search: LinearisedSearch) -> bool:

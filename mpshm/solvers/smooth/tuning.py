@@ -29,7 +29,7 @@ def _paces() -> dict[str, Pace]:
     return {
         "ensemble": Pace(StepCounts(0, 9, 5, 3, 2, 1, 4), 1, 4),
         "model": Pace(StepCounts(14, 8, 7, 6, 4, 4, 2), 2, 3),
-        "proxy": Pace(StepCounts(16, 10, 6, 8, 4, 10, 4), 3, 5),
+        "proxy": Pace(StepCounts(16, 10, 6, 8, 4, 16, 4), 3, 5),
         "direct": Pace(StepCounts(0, 3, 5, 3, 4, 20, 2), 1, 2),
     }
 
@@ -100,7 +100,9 @@ class LinearisedTuning:
     close_enough: float = 0.6
     """The predicted misfit at which a model is scored."""
     good_enough: float = 0.85
-    """The misfit at which pure facies end the search, and need no other start."""
+    """The misfit at which pure facies end the search."""
+    poor_start: float = 1.1
+    """Above this misfit of pure facies, a member starts again. Further flips mend less."""
     pattern_weights: tuple[float, float, float] = (0.03, 0.3, 1.0)
     """After a Gaussian start, after diffusion, and last. While it is low, bodies can change."""
     flip_weight: float = 6.0
