@@ -70,7 +70,9 @@ class ZoneDenoiser:
         # Where the images or the zone limit the patches, the noise must still fall.
         self._noises = np.maximum(noises, noises[-1] * (SIDES / SIDES[-1]) ** 0.7)
         self._first_noise = max(ladder[0].noise_for(FIRST_INFORMATION), 1.5 * self._noises[0])
-        self.run_lengths = np.mean([run_lengths(some) for some in self._images.values()], axis=0)
+        lengths = np.mean([run_lengths(some) for some in self._images.values()], axis=0)
+        # Along an axis on which the images never change, a run has no length of its own.
+        self.run_lengths = np.minimum(lengths, 4 * np.array(geology.grid.shape))
         rng = np.random.default_rng(0)
         shifts = [self.proportion_shift(rng) for _ in range(PIECES)]
         self.proportion_sd = float(np.std(shifts, axis=0).max())
@@ -144,8 +146,9 @@ def patch_sides(level: float) -> float:
 
 @lru_cache(maxsize=2)
 def denoisers_of(geology: Geology) -> list[ZoneDenoiser]:
-    """One for each zone. The members of a case share them."""
-    return [ZoneDenoiser(geology, zone) for zone in geology.all_zones]
+    """One for each zone that has cells of unknown facies. The members of a case share them."""
+    zones = [zone for zone in geology.all_zones if np.any(zone.cells & geology.free)]
+    return [ZoneDenoiser(geology, zone) for zone in zones]
 
 
 def _sizes(images: Sequence[Array], shape: tuple[int, ...]) -> Iterator[tuple[int, ...]]:

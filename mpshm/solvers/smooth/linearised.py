@@ -32,14 +32,14 @@ def solve(
         plan.begin(search, settings.effort, settings.starts)
         _record(search, journal, "start", 0.0)
     stages = plan.stages(search)
-    ends = np.cumsum([stage.count for stage in stages])
+    ends = np.cumsum([stage.usual * stage.count for stage in stages])
     while search.at.stage < len(stages):
         stage = stages[search.at.stage]
         wanted = stage.wanted(search)
         over = not wanted or _iterate(search, stage)
         at = search.at
         at.iteration += 1
-        done = (ends[at.stage] - stage.count + at.iteration) / (ends[-1] + 1)
+        done = (ends[at.stage] - stage.usual * (stage.count - at.iteration)) / (ends[-1] + 1)
         if over or at.iteration == stage.count:
             at.stage, at.iteration = at.stage + 1, 0
         if wanted:

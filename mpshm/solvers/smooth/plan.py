@@ -11,15 +11,19 @@ from mpshm.solvers.smooth.position import Position, Schedule
 from mpshm.solvers.smooth.search import LinearisedSearch
 from mpshm.solvers.smooth.tuning import StepCounts
 
+RARE = 0.02
+
 
 @dataclass(frozen=True)
 class Stage:
-    """Up to `count` iterations of `step`, while `wanted` holds."""
+    """Up to `count` iterations of `step`, while `wanted` holds. `usual` is the share of them that
+    a member is expected to take."""
 
     label: str
     step: Callable[[LinearisedSearch, int, int], bool]
     count: int = 1
     wanted: Callable[[LinearisedSearch], bool] = lambda search: _can_step(search)
+    usual: float = 1.0
 
 
 def begin(search: LinearisedSearch, effort: float, starts: int | None) -> None:
@@ -88,7 +92,7 @@ def stages(search: LinearisedSearch) -> list[Stage]:
         direct = Stage("data", mixed_stages.fit_data, 2 * search.tuning.paces["direct"].steps.data)
         attempt = [switch, direct, switch, *attempt]
     alone = Stage("continuous", pure_stages.fit_continuous, steps.variation, _wants_continuous)
-    flips = Stage("flips", pure_stages.flip, steps.flips, _wants_flips)
+    flips = Stage("flips", pure_stages.flip, steps.flips, _wants_flips, usual=0.5)
     score_pure = Stage("scoring", pure_stages.score_flips, wanted=_can_score_pure)
     variation = Stage("variation", pure_stages.vary, steps.variation, _wants_variation)
     attempt.append(Stage("patterns", mixed_stages.refine, steps.refining))
@@ -101,27 +105,28 @@ def stages(search: LinearisedSearch) -> list[Stage]:
         *[screening] * (fixed.starts > 1),
     ]
     restart = [Stage("start", mixed_stages.begin_again), *attempt, *purify]
-    return [
-        *attempt,
-        Stage("correction", pure_stages.correct_proxies, wanted=_can_correct),
-        *purify,
-        *[_only_if(lambda at: bool(at.best_start), stage) for stage in restart]
-        * (fixed.starts - 1),
-        score_pure,
+    if_unmatched = [
         *[alone, flips, score_pure] * (flip_rounds - 1),
-        *(
-            _continuous_stages(steps.variation, variation_rounds)
-            if search.continuous.all.size
-            else ()
-        ),
+        *_continuous_stages(steps.variation, variation_rounds) * bool(search.continuous.all.size),
         *[variation, score_varied] * (variation_rounds // 2),
         Stage("variation", pure_stages.widen, wanted=_wants_wider),
         *[variation, score_varied] * (variation_rounds - variation_rounds // 2),
     ]
+    restart = [_only_if(lambda at: bool(at.best_start), stage) for stage in restart]
+    return [
+        *attempt,
+        Stage("correction", pure_stages.correct_proxies, wanted=_can_correct),
+        *purify,
+        *restart * (fixed.starts - 1),
+        score_pure,
+        *(replace(stage, usual=RARE) for stage in if_unmatched),
+    ]
 
 
 def _only_if(holds: Callable[[Position], bool], stage: Stage) -> Stage:
-    return replace(stage, wanted=lambda search: holds(search.at) and stage.wanted(search))
+    return replace(
+        stage, wanted=lambda search: holds(search.at) and stage.wanted(search), usual=RARE
+    )
 
 
 def _continuous_stages(steps: int, rounds: int) -> list[Stage]:
