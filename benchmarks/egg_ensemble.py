@@ -69,11 +69,11 @@ def future_oil(
     return np.diff(totals)[:, 0]
 
 
-def rows(arguments: argparse.Namespace, folder: Path) -> Iterator[tuple[Any, ...]]:
+def matched_twins(arguments: argparse.Namespace, folder: Path) -> Iterator[tuple[int, Twin, Array]]:
+    """Each truth's number, its twin, and the realizations that were its prior."""
     deck = folder / "deck" / "EGG_MODEL_FLOW.DATA"
     deck = deck if deck.exists() else write_deck(deck.parent)
     realizations = np.load(public_data() / "egg" / "ensemble.npz")["permx"].astype(float)
-    found = []
     for number in arguments.truths:
         case = mpshm.Case(
             prior={"ensemble": {"permx": realizations}} | json.loads(arguments.prior),
@@ -84,7 +84,13 @@ def rows(arguments: argparse.Namespace, folder: Path) -> Iterator[tuple[Any, ...
         truth = mpshm.Truth({"permx": realizations[number]}, realization=number, data=data)
         out = folder / f"{arguments.label}-{number}"
         validation = case.validate(out, truths=[truth], workers=arguments.workers, progress=False)
-        found.append(score(validation.twins[0], np.delete(realizations, number, axis=0)))
+        yield number, validation.twins[0], np.delete(realizations, number, axis=0)
+
+
+def rows(arguments: argparse.Namespace, folder: Path) -> Iterator[tuple[Any, ...]]:
+    found = []
+    for number, twin, prior in matched_twins(arguments, folder):
+        found.append(score(twin, prior))
         yield number, *found[-1]
     means = np.mean(found, axis=0)
     means[4] = np.sqrt(np.mean(np.square(found), axis=0))[4]
@@ -117,13 +123,17 @@ def long_share(channel: Array, active: Array) -> float:
     return measures.long_share(*measures.plane_bodies(channel & active), LONG_BODY)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def options(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--truths", type=int, nargs="+", default=[10, 20, 30])
     parser.add_argument("--model", default="flow", choices=["flow", "streamline"])
     parser.add_argument("--prior", default="{}", help="Further keys of [prior], as JSON.")
     parser.add_argument("--label", default="truth", help="Starts the names of the runs' folders.")
-    with study_arguments(parser) as (arguments, folder):
+    return parser
+
+
+def main() -> None:
+    with study_arguments(options(__doc__)) as (arguments, folder):
         print_table(HEADER, rows(arguments, folder))
 
 

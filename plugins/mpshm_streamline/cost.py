@@ -1,6 +1,6 @@
 """What a run with its Jacobian costs beside Flow's, from counts alone.
 
-The seconds are those of one core of the machine in docs/streamline.md; only their ratio is used.
+The seconds are those of one core of an AMD EPYC; only their ratio is used.
 """
 
 from math import ceil
