@@ -24,7 +24,7 @@ def test_the_demo_matches_from_a_wheel_outside_the_checkout(tmp_path):
     where = "import mpshm, mpshm_flow; print(mpshm.__file__, mpshm_flow.__file__)"
     assert python("-c", where, PYTHONPATH=str(site)).count(str(site)) == 2
 
-    python("-m", "mpshm", "demo", "--out", "demo", PYTHONPATH=str(site))
+    python("-m", "mpshm", "demo", "--out", "demo", "--members", 1, PYTHONPATH=str(site))
     (member,) = json.loads((tmp_path / "demo" / "result.json").read_text())["members"]
     assert member["status"] == "matched"
     assert member["simulations"] <= 15

@@ -59,7 +59,9 @@ def options(
 
 @app.command()
 def demo(
-    name: Annotated[str, typer.Argument(help="channels, seismic or joint.")] = "channels",
+    name: Annotated[
+        str, typer.Argument(help="channels, seismic, joint or time-lapse.")
+    ] = "channels",
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The results' folder; by default demo-NAME.")
     ] = None,

@@ -24,12 +24,12 @@ class Simulator(ABC):
     def __init__(self, settings: Any, geology: Geology) -> None:
         self.settings = settings
         self.geology = geology
-        keys = ["trend"] * (not self.takes_soft_data) + ["zones", "azimuth"] * (
-            not self.follows_zones
-        )
+        keys = [] if self.takes_soft_data else ["trend"]
+        keys += [] if self.follows_zones else ["zones", "azimuth"]
         instead = "'snesim'" if geology.images else "'sequential_indicator'"
         if keys:
-            geology.refuse(f"The simulator '{self.name}'", *keys, instead=instead)
+            name = getattr(self, "name", type(self).__name__)
+            geology.refuse(f"The simulator '{name}'", *keys, instead=instead)
 
     @cached_property
     def _soft(self) -> Array | None:

@@ -13,6 +13,12 @@ from mpshm.solvers.smooth.search import LinearisedSearch
 def diffuse(search: LinearisedSearch, iteration: int, count: int) -> bool:
     """Take some of the noise out on the accepted linearisation, and linearise anew."""
     at, tuning, rng = search.at, search.tuning.diffusion, search.rng()
+    if iteration == 0 and search.given_start is not None and search.excess <= 1:
+        # The data give no reason to move the bodies of this start.
+        at.target = at.start
+        search.use_few_rows(False)
+        search.move_to(at.start)
+        return True
     geology, steps = search.problem.geology, -(-tuning.steps // count)
     diffusion, guidance = Diffusion(geology, tuning, search.given_start), Guidance(search)
     levels = diffusion.levels(count * steps)[iteration * steps :]

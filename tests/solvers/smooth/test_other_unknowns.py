@@ -61,8 +61,9 @@ def solve(case, member=0, resume=None, **settings):
 
 
 def assert_near_truth(properties):
-    """The priors span factors of 1,000 and 10."""
-    assert abs(np.log(properties["SEAL"] / TRUE["SEAL"])) < np.log(2.5)
+    """The priors span factors of 1,000 and 10. Members are samples, and even the true facies
+    match with a seal from about a quarter of the true one to twice that."""
+    assert 1 / 4.5 < properties["SEAL"] / TRUE["SEAL"] < 2
     assert properties["MOBILITY"] == pytest.approx(TRUE["MOBILITY"], rel=0.1)
 
 
