@@ -1,4 +1,4 @@
-"""Draws the README's picture from a finished run: `python -m benchmarks.demo_picture RUN`."""
+"""Draws the demo's picture from a finished run: `python -m benchmarks.demo_picture RUN`."""
 
 import argparse
 import io

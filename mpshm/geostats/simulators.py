@@ -16,10 +16,6 @@ def mpshm_simulators() -> list[type[Simulator]]:
     return [Snesim, DirectSampling, *two_point.SIMULATORS]
 
 
-def simulator_names() -> list[str]:
-    return [kind.name for kind in mpshm_simulators()]
-
-
 def _default_name(geology: Geology, where: str) -> str:
     if geology.images:
         return Snesim.name

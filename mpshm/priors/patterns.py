@@ -129,12 +129,9 @@ class PatternCounts:
         counts, in_images = self._compare(found)
         return int(counts[in_images > 0].sum())
 
-    def log_probability(self, codes: Array, categories: int) -> float:
-        """`sum H log(N p / H)` over the model's patterns (thesis eq. 4.9), p from eq. 4.5."""
-        return self.log_probability_of(windows(codes, self.template), categories)
-
-    def log_probability_of(self, found: Array, categories: int) -> float:
-        """The same for `(windows, template cells)`."""
+    def log_probability(self, found: Array, categories: int) -> float:
+        """`sum H log(N p / H)` over the patterns of `(windows, template cells)` (thesis eq. 4.9),
+        with p from eq. 4.5."""
         counts, in_images = self._compare(found)
         if not len(counts):
             return 0.0

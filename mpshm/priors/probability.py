@@ -51,7 +51,7 @@ def log_prior(geology: Geology, codes: Array) -> float:
         return _gaussian_log_prior(geology, codes)
     total = 0.0
     for region, counts, found in _by_region(geology, codes):
-        total += counts.log_probability_of(found, len(geology.facies))
+        total += counts.log_probability(found, len(geology.facies))
         if geology.trend is not None and region.proportions is not None:
             in_images = geology.counts_in(region.zone.images)
             shares = np.maximum([region.proportions, in_images / in_images.sum()], LEAST_SHARE)

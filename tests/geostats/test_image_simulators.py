@@ -7,7 +7,7 @@ import pytest
 import mpshm
 from mpshm.formats.images import read_image
 from mpshm.geostats import direct_sampling, snesim
-from mpshm.geostats.simulators import build_simulator, simulator_names
+from mpshm.geostats.simulators import build_simulator
 from mpshm.geostats.two_point import channels
 from mpshm.model.arrays import as_3d
 from mpshm.model.geology import Geology
@@ -135,7 +135,6 @@ def test_the_default_simulator_suits_the_geology(image):
     assert build_simulator(geology(image)).name == "snesim"
     variogram = mpshm.Variogram(ranges=(5,))
     assert build_simulator(geology(variogram=variogram)).name == "sequential_indicator"
-    assert "truncated_gaussian" in simulator_names()
     for table, message in [
         (None, "image or a variogram"),
         ("snesim", "needs a training image"),

@@ -3,7 +3,7 @@ import pytest
 
 import mpshm
 from mpshm.model.geology import Geology
-from mpshm.priors.patterns import PatternCounts, as_template, default_template
+from mpshm.priors.patterns import PatternCounts, as_template, default_template, windows
 from mpshm.priors.probability import known_shares
 
 PAIR = as_template((2, 1))
@@ -33,13 +33,14 @@ def test_log_probability_follows_the_discounted_multinomial():
     # 00 and 01 give up 0.1 each; 10 and 11 share that.
     shares = np.array([1.9, 0.9, 0.1]) / 3
     expected = np.sum(np.log(3 * shares))
-    assert counts.log_probability(row(0, 0, 1, 0), 2) == pytest.approx(expected)
+    assert counts.log_probability(windows(row(0, 0, 1, 0), PAIR), 2) == pytest.approx(expected)
 
 
 def test_log_probability_survives_more_possible_patterns_than_a_float_holds():
     image, model = np.random.default_rng(0).integers(0, 5, (2, 12, 12, 12))
     counts = PatternCounts([image], as_template((9, 9, 9)))
-    assert -np.inf < counts.log_probability(model, 5) < counts.log_probability(image, 5) <= 0
+    other, own = (counts.log_probability(windows(x, counts.template), 5) for x in (model, image))
+    assert -np.inf < other < own <= 0
 
 
 @pytest.mark.parametrize(
