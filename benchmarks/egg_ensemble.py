@@ -36,10 +36,13 @@ HEADER = (
 
 
 def write_deck(folder: Path) -> Path:
+    """Unless the folder has it already."""
+    if (deck := folder / "EGG_MODEL_FLOW.DATA").exists():
+        return deck
     shutil.copytree(public_data() / "egg", folder, copy_function=shutil.copyfile)
     control = "WCONINJE\n'INJECT*' WATER OPEN RATE 79.5 1* 420 /\n/\n"
     (folder / "EGG_RATES_EVEREST.SCH").write_text(f"{control}TSTEP\n{END // STEP}*{STEP} /\n")
-    return folder / "EGG_MODEL_FLOW.DATA"
+    return deck
 
 
 def twin_data(model: str, deck: Path, truth: Array, seed: int) -> tuple[dict[str, Any], Array]:
@@ -71,8 +74,7 @@ def future_oil(
 
 def matched_twins(arguments: argparse.Namespace, folder: Path) -> Iterator[tuple[int, Twin, Array]]:
     """Each truth's number, its twin, and the realizations that were its prior."""
-    deck = folder / "deck" / "EGG_MODEL_FLOW.DATA"
-    deck = deck if deck.exists() else write_deck(deck.parent)
+    deck = write_deck(folder / "deck")
     realizations = np.load(public_data() / "egg" / "ensemble.npz")["permx"].astype(float)
     for number in arguments.truths:
         case = mpshm.Case(

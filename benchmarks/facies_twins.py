@@ -105,8 +105,7 @@ def volume(number: int, model: str, folder: Path) -> Twin:
 
 def egg(number: int, model: str, folder: Path) -> Twin:
     """The images give the facies and the rock within them."""
-    deck = folder / "deck" / "EGG_MODEL_FLOW.DATA"
-    deck = deck if deck.exists() else egg_ensemble.write_deck(deck.parent)
+    deck = egg_ensemble.write_deck(folder / "deck")
     realizations = np.load(public_data() / "egg" / "ensemble.npz")["permx"].astype(float)
     data, oil = egg_ensemble.twin_data(model, deck, realizations[number], number)
     prior = {

@@ -18,7 +18,7 @@ from mpshm.model.states import STATES
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_READERS_OWN = (*("name", "Settings", "settings", "grid", "observations", "held_out"),)
+_READERS_OWN = ("name", "Settings", "settings", "grid", "observations", "held_out")
 
 
 class CoupledModel(ForwardModel):

@@ -150,3 +150,9 @@ class Observations:
         vars(other).update(changes)
         other._check()
         return other
+
+
+def total_errors(observations: Observations) -> Array:
+    """`(N,)`: each datum's error together with that of its series as a whole."""
+    stated, errors = observations.series_errors, observations.errors
+    return np.hypot(errors, stated.systematic(observations.values)) if stated else errors

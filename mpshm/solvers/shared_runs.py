@@ -28,16 +28,15 @@ class SharedRuns:
     """Makes each run once. It begins with the runs behind the `known` responses."""
 
     def __init__(self, known: Iterable[Response]) -> None:
-        self._known = [link for link in map(link_of, known) if link]
         self._made: dict[tuple[str, str, bytes], Response | str] = {}
+        for link in filter(None, map(link_of, known)):
+            key = (link.simulator, link.kind, _digest(link.simulator_inputs))
+            self._made.setdefault(key, link.simulated)
 
     def get(
         self, name: str, kind: str, inputs: Properties, run: Callable[[], Response]
     ) -> Response:
         """The response of that model's method `kind`. A run that failed fails again, at no cost."""
-        for link in self._known:
-            if (link.simulator, link.kind) == (name, kind) and _same(link.simulator_inputs, inputs):
-                return link.simulated
         key = (name, kind, _digest(inputs))
         if key not in self._made:
             try:
@@ -48,10 +47,6 @@ class SharedRuns:
         if isinstance(made := self._made[key], str):
             raise SimulationError(made, 0)
         return made
-
-
-def _same(one: Properties, other: Properties) -> bool:
-    return one.keys() == other.keys() and all(np.array_equal(one[n], other[n]) for n in one)
 
 
 def _digest(inputs: Properties) -> bytes:

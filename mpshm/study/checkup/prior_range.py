@@ -11,6 +11,7 @@ from mpshm.forward.contract import ForwardModel
 from mpshm.model.arrays import Array, Properties
 from mpshm.model.errors import InputError, SimulationError
 from mpshm.model.geology import Geology
+from mpshm.model.observations import total_errors
 from mpshm.priors.image_piece import random_piece
 from mpshm.solvers.likelihood import Likelihood
 from mpshm.study.checkup.wording import datum_text
@@ -127,8 +128,7 @@ def _quick_facies(geology: Geology, number: int, rng: np.random.Generator) -> Ar
     """
     if geology.realizations:
         return geology.realizations[number % len(geology.realizations)]
-    maps = (geology.trend, geology.rotation, geology.soft)
-    varies = geology.zones or any(one is not None for one in maps)
+    varies = geology.keys_in_use() or geology.soft is not None
     return random_piece(geology, rng) if geology.images and not (varies and number % 2) else None
 
 
@@ -141,8 +141,7 @@ def _too_slow(seconds: float) -> str:
 
 def _report(model: ForwardModel, spread: Spread, off: Array, done: str) -> Iterator[str]:
     observed = model.observations
-    values, errors, stated = observed.values, observed.errors, observed.series_errors
-    errors = np.hypot(errors, stated.systematic(values)) if stated else errors
+    values, errors = observed.values, total_errors(observed)
     low, high = spread.limits()
     gaps = (np.maximum(low - values, values - high) - off) / errors
     far = np.flatnonzero(gaps > ERRORS)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mpshm.formats.reading import BREAKTHROUGH
 from mpshm.study.report.charts import Chart, Mark, chart
 from mpshm.study.report.curves import chosen_member, data_marks, date_text, misfit_note
 from mpshm.study.report.parts import (
@@ -17,7 +18,7 @@ from mpshm.study.report.parts import (
     number,
     spread,
 )
-from mpshm.study.report.series import BREAKTHROUGH, RFT, Observed
+from mpshm.study.report.series import RFT, Observed
 from mpshm.study.result import Result
 
 _QUANTITIES = {"SWAT": "water saturation", "SGAS": "gas saturation", "SOIL": "oil saturation"}

@@ -8,9 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
+from mpshm.formats.reading import BREAKTHROUGH
 from mpshm.forward.contract import Curve
 from mpshm.model.arrays import Array
-from mpshm.model.observations import Observations
+from mpshm.model.observations import Observations, total_errors
 from mpshm.study import summaries
 from mpshm.study.result import Result
 from mpshm.study.store import layout
@@ -27,7 +28,6 @@ _QUANTITIES = {
     "PR": "pressure",
 }
 RFT = "RFT_"
-BREAKTHROUGH = "BREAKTHROUGH:"
 _RFT_KEY = re.compile(rf"({RFT}\w+:.+):(-?[\d.]+(?:e[-+]?\d+)?)")
 
 
@@ -175,9 +175,7 @@ def _split(observations: Observations, simulated: Array) -> dict[str, Data]:
     for row in np.argsort(places, kind="stable").tolist():
         rows[keys[row]].append(row)
     shares = np.array([0.5 * observations.whitened(values) ** 2 for values in simulated])
-    errors = observations.errors
-    if stated := observations.series_errors:
-        errors = np.hypot(errors, stated.systematic(observations.values))
+    errors = total_errors(observations)
     return {
         key: Data(
             places[some],

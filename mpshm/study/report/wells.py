@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mpshm.formats.reading import BREAKTHROUGH
 from mpshm.model.arrays import Array
 from mpshm.study.report.charts import DETAIL
 from mpshm.study.report.curves import Curves, chosen_member
@@ -20,7 +21,7 @@ from mpshm.study.report.parts import (
     number,
 )
 from mpshm.study.report.rft import breakthroughs, survey_chart, survey_legend
-from mpshm.study.report.series import BREAKTHROUGH, Observed, Series
+from mpshm.study.report.series import Observed, Series
 from mpshm.study.report.well_map import LEGEND, POOR_FIT, well_map
 from mpshm.study.result import Result
 

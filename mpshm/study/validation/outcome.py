@@ -11,6 +11,7 @@ from mpshm.formats.table import write_table
 from mpshm.formats.text import listing
 from mpshm.forward.contract import Curve
 from mpshm.model.arrays import Array
+from mpshm.model.series_errors import largest_in_series
 from mpshm.study.result import Result
 from mpshm.study.running.display import counted
 from mpshm.study.store.files import LocalFiles
@@ -111,9 +112,8 @@ class Validation:
         every = np.vstack([twin.truth, twin.members])
         known = np.isfinite(every).all(axis=0) & np.isfinite(twin.prior).all(axis=0)
         every = np.where(known, every, 0.0)
-        largest = np.zeros(len(self._kinds))
-        np.maximum.at(largest, self._kinds, np.abs(every).max(axis=0))
-        return np.ptp(every, axis=0) > SAME * largest[self._kinds]
+        largest = largest_in_series(np.abs(every).max(axis=0), self._kinds)
+        return np.ptp(every, axis=0) > SAME * largest
 
     def _score(self, chosen: Array, level: float) -> Scores:
         masks = [chosen & uncertain for uncertain in self._uncertain]
